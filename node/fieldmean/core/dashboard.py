@@ -1,0 +1,59 @@
+"""The dashboard message. docs/protocol.md describes each field."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from fieldmean.core.messages import Counter, NodeId, Ratio, Text, Unit, Value
+
+# A monitor publishes every second. A reader that hears nothing for this long should not trust it.
+STALE_AFTER_S = 5.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Member:
+    id: NodeId
+    status: Literal["ok", "late", "joining", "withdrawn", "refused", "departed"]
+    last_heard_s: Value
+    reason: Text = ""
+    round: Counter | None = None
+    estimate: Value | None = None
+    local: Value | None = None
+    reading: Value | None = None
+    samples: Counter = 0
+    settled: bool = False
+    loss: Ratio = 0.0
+    missed: Counter = 0
+    dropped: Counter = 0
+    faults: Counter = 0
+    last_fault: Text = ""
+    neighbors: tuple[NodeId, ...] = ()
+    hears: tuple[NodeId, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Dashboard:
+    round: Counter = 0
+    nodes: Counter = 0
+    average: Value | None = None
+    target: Value | None = None
+    disagreement: Value | None = None
+    tracking_error: Value | None = None
+    error: Value | None = None
+    mass_drift: Value | None = None
+    unit: Unit = ""
+    status: Literal["settled", "settling", "late", "split", "empty", "stale"] = "empty"
+    settled: bool = False
+    stale: bool = False
+    split: bool = False
+    parts: tuple[tuple[NodeId, ...], ...] = ()
+    late: tuple[NodeId, ...] = ()
+    departed: tuple[NodeId, ...] = ()
+    topology_online: bool = False
+    directed: bool = False
+    rounds_per_second: Value = 0.0
+    dropped: Counter = 0
+    updated_at: Value | None = None
+    members: tuple[Member, ...] = ()
+
+
+STALE = Dashboard(status="stale", stale=True)

@@ -1,0 +1,99 @@
+"""The undirected algorithms, kept exact under loss.
+
+Rules:
+- A node stores no y. It stores the total that has flowed in over each link: y = z~ + sum(flows).
+- On hearing neighbour j it adds w_ij (Q(y_j) - Q(y_i)) to that flow. Summed over neighbours,
+  that is the paper's  y(t+1) = W Q(y) + y - Q(y) + z~(t+1) - z~(t).
+- The end with the smaller id owns the total and sends it. The other end first sets its own to the
+  negative of that. Without loss this changes nothing; after a loss it is the repair.
+- Dropping a link's flow at both ends takes back all that ever crossed it.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from fieldmean.core.fixed import divide_toward_zero
+from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
+from fieldmean.core.messages import Assignment, Share
+from fieldmean.core.rules import MOMENTUM_SCALE, Rules, Scale
+
+
+@dataclass(slots=True)
+class Flow:
+    total: int = 0
+    last_step: int = 0
+
+
+class FlowLedger:
+    def __init__(self, node: str, rules: Rules) -> None:
+        self.scale = Scale(rules)
+        self.flows: dict[str, Flow] = {}
+        self._node = node
+        self._algorithm = rules.algorithm
+        self._base_weights = False
+        self._momentum = 0
+        self._level = self._degree = 0
+        self._largest_flow = int(self.scale.per_unit * MAX_MAGNITUDE * MAX_NODES**2)
+
+    @property
+    def excess(self) -> int:
+        """y - z~, in sub-units."""
+        return sum(flow.total for flow in self.flows.values())
+
+    def relink(self, assignment: Assignment) -> None:
+        self._base_weights = assignment.rules.weights == "base"
+        self._momentum = assignment.momentum
+        self.flows = {peer: self.flows.get(peer) or Flow() for peer in assignment.neighbors}
+
+    def forget(self, peer: str) -> None:
+        if peer in self.flows:
+            self.flows[peer] = Flow()
+
+    def is_plausible(self, share: Share) -> bool:
+        """Whether a cluster whose readings keep to the limit could have sent this."""
+        numbers = (share.level * self.scale.quantum, *share.links.get(self._node, ()))
+        return max(map(abs, numbers)) <= self._largest_flow
+
+    def open_round(self, local_mean: int, present: Sequence[str], share: Share) -> float:
+        """Fill in this round's share, and return y(t)."""
+        value = local_mean + self.excess
+        share.level = self._level = self.scale.quantize(value)
+        share.degree = self._degree = len(self.flows if self._base_weights else present)
+        share.links = {
+            peer: (flow.total, flow.last_step) if flow.last_step else (flow.total,)
+            for peer, flow in self.flows.items()
+            if self._node < peer
+        }
+        return self.scale.to_float(value)
+
+    def close_round(self, heard: Mapping[str, Share], present: Collection[str]) -> None:
+        for peer, flow in self.flows.items():
+            share = heard.get(peer)
+            if share and peer < self._node:
+                self._repair(flow, share)
+            # An owner that does not list the link yet would never match a step.
+            if share and peer in present and (self._node < peer or self._node in share.links):
+                step = self._step(flow, share)
+                flow.total += step
+                flow.last_step = step if self._momentum else 0
+            else:
+                flow.last_step = 0
+
+    def _repair(self, flow: Flow, share: Share) -> None:
+        total, last_step, *_ = (*share.links.get(self._node, ()), 0, 0)
+        flow.total, flow.last_step = -total, -last_step
+
+    def _step(self, flow: Flow, share: Share) -> int:
+        """w_ij (Q(y_j) - Q(y_i)), where w_ij = 1 / (C (1 + max(d_i, d_j)))."""
+        quantum = self.scale.quantum
+        gap = (share.level - self._level) * quantum
+        divisor = 1 + max(self._degree, share.degree)
+        if self._algorithm == "metropolis":
+            return divide_toward_zero(gap, divisor)
+        # C = 1 and momentum would keep the last quantum swinging for ever, so a link that has
+        # nearly come to rest goes back to the paper's C = 2.
+        resting = abs(gap) <= quantum and abs(flow.last_step) * divisor <= quantum
+        if self._algorithm == "quantized" or resting:
+            return divide_toward_zero(gap, 2 * divisor)
+        push = divide_toward_zero(self._momentum * flow.last_step, MOMENTUM_SCALE)
+        return divide_toward_zero(gap, divisor) + push

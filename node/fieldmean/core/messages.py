@@ -1,0 +1,108 @@
+"""What the state machines say to each other. `wire` enforces the annotations with Pydantic."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+from annotated_types import Interval, MaxLen, Predicate
+
+from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT, is_id
+from fieldmean.core.rules import MOMENTUM_SCALE, Rules
+
+NodeId = Annotated[str, Predicate(is_id)]
+Counter = Annotated[int, Interval(ge=0, le=MAX_COUNTER)]
+Token = Annotated[int, Interval(ge=0, lt=2**31)]
+Value = Annotated[float, Interval(ge=-1e100, le=1e100)]
+Ratio = Annotated[float, Interval(ge=0, le=1)]
+Text = Annotated[str, MaxLen(MAX_TEXT)]
+Unit = Annotated[str, MaxLen(24)]
+Neighbours = Annotated[tuple[NodeId, ...], MaxLen(MAX_DEGREE)]
+
+# Stands for every out-neighbour in a push-sum share, when all have been sent the same.
+EVERYONE = "*"
+
+
+@dataclass(slots=True, kw_only=True)
+class Share:
+    """One node's message to all its neighbours in one round."""
+
+    round: int
+    key: int  # the sender's generation XOR the epoch
+    level: int = 0  # Q(y), in quanta
+    degree: int = 0
+    links: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the ledger's running totals
+    bounds: tuple[int, int] = (0, 0)  # see `estimate`
+    disturbed: int = 0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Status:
+    """A node's heartbeat, farewell or last will. It holds no reading."""
+
+    status: Literal["online", "withdrawn", "refused", "offline"]
+    generation: Token
+    beat: Counter = 0  # 0 in a last will, which is written before any heartbeat
+    serial: Counter = 0  # of the newest assignment that the node ever took
+    topology: Token = 0  # who issued the assignment that it holds; 0 if it holds none
+    round: Counter = 0
+    unit: Unit = ""
+    reason: Text = ""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Assignment:
+    """A node's links and rules from now on. With the seed, it fixes each round's neighbours."""
+
+    topology: Token
+    serial: Counter
+    generation: Token  # of the node that it is for
+    epoch: Token
+    round: Counter  # where a new node starts; 0 tells it to subscribe and wait
+    rules: Rules
+    # Whom it hears, with their generations. Links are two-way except in push-sum.
+    neighbors: Annotated[dict[NodeId, Token], MaxLen(MAX_DEGREE)] = field(default_factory=dict)
+    out_neighbors: Neighbours = ()
+    survey_rounds: Annotated[int, Interval(ge=1, le=8 * MAX_NODES)] = 8
+    momentum: Annotated[int, Interval(ge=0, lt=MOMENTUM_SCALE)] = 0
+    refused: Text = ""  # why the node is kept out
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Beacon:
+    """The heartbeat of a topology service."""
+
+    topology: Token
+    term: Counter = 0  # 0 says that it has gone
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class State:
+    """What a node knows, for people and programs. Values are in the sensor's unit."""
+
+    round: Counter
+    estimate: Value
+    local: Value
+    samples: Counter
+    settled: bool
+    generation: Token
+    unit: Unit = ""
+    reading: Value | None = None
+    true_mean: Value | None = None
+    value: Value = 0.0  # the paper's y, or mu / v; `estimate` differs only after a disturbance
+    excess: Value = 0.0  # y - z; sums to zero over a round
+    neighbors: Neighbours = ()  # this round's
+    hears: Neighbours = ()  # base-graph links on which shares are arriving
+    directed: bool = False
+    loss: Ratio = 0.0
+    missed: Counter = 0
+    dropped: Counter = 0
+    faults: Counter = 0
+    last_fault: Text = ""
+    rounds_per_second: Value = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Notice:
+    """Something for the log."""
+
+    text: str
+    warning: bool = False

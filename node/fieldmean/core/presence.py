@@ -1,0 +1,80 @@
+"""Who is alive, judged by heartbeats. The topology service and the monitor each keep a roll.
+
+Rules:
+- Presence expires: a node that stops beating has left, whatever it said last.
+- An id belongs to one generation until that one leaves or expires. Neither a twin nor a replayed
+  heartbeat can take it over.
+- Time in which the listener itself was deaf does not count against anyone.
+"""
+
+from dataclasses import dataclass
+
+from fieldmean.core.errors import RejectedError
+from fieldmean.core.limits import LATE_AFTER_S, MAX_NODES, MAX_SEQUENCE_AHEAD
+from fieldmean.core.messages import Status
+
+_REMEMBERED_DEPARTURES = 100
+
+
+@dataclass(slots=True)
+class Presence:
+    status: Status
+    heard_at: float
+
+
+@dataclass(frozen=True, slots=True)
+class Departure:
+    last: Presence
+    reason: str
+
+
+class Roll:
+    def __init__(self, timeout_s: float) -> None:
+        self.present: dict[str, Presence] = {}
+        self.departed: dict[str, Departure] = {}
+        self._timeout_s = timeout_s
+        self._listening_since = self._checked_at = 0.0
+
+    def hear(self, node: str, status: Status, now: float) -> bool:
+        """Record a status. False if it comes from a generation that does not hold the id."""
+        known = self.present.get(node)
+        if known and known.status.generation != status.generation:
+            return False
+        departure = self.departed.get(node)
+        last = known or (departure.last if departure else None)
+        if last and last.status.generation == status.generation and status.beat:
+            if status.beat <= last.status.beat:
+                raise RejectedError("replayed", "an old heartbeat")
+            if known and max(
+                status.beat - known.status.beat, status.serial - known.status.serial
+            ) > MAX_SEQUENCE_AHEAD:  # fmt: skip
+                raise RejectedError("far-future", "a heartbeat")
+        if status.status == "offline":
+            if known:
+                self._depart(node, status.reason or "left")
+            return known is not None
+        if not known and len(self.present) >= MAX_NODES:
+            raise RejectedError("full", f"the cluster already has {MAX_NODES} nodes")
+        self.present[node] = Presence(status, now)
+        self.departed.pop(node, None)
+        return True
+
+    def resume(self, now: float) -> None:
+        self._listening_since = self._checked_at = now
+
+    def expire(self, now: float) -> list[str]:
+        if now - self._checked_at > LATE_AFTER_S:
+            self.resume(now)
+        self._checked_at = now
+        overdue = [node for node in self.present if self.silence_s(node, now) > self._timeout_s]
+        for node in overdue:
+            self._depart(node, "no heartbeat")
+        return overdue
+
+    def silence_s(self, node: str, now: float) -> float:
+        return now - max(self.present[node].heard_at, self._listening_since)
+
+    def _depart(self, node: str, reason: str) -> None:
+        self.departed[node] = Departure(self.present.pop(node), reason)
+        if len(self.departed) > _REMEMBERED_DEPARTURES:
+            del self.departed[next(iter(self.departed))]

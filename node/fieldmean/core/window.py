@@ -1,0 +1,91 @@
+"""A node's own mean, the paper's z: over all its samples, the last few, or the last while.
+
+Samples are summed into a bounded number of buckets, and the oldest bucket leaves whole.
+A count of up to 4096 has one sample per bucket and is exact.
+"""
+
+import re
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from fieldmean.core.errors import FieldmeanError
+
+MAX_BUCKETS = 4096
+_TIME_BUCKETS = 512
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def parse_duration_s(text: str) -> float:
+    """Seconds in `90`, `90s`, `5m`, `2h` or `1d`."""
+    match = re.fullmatch(r"([0-9]{1,9}(?:\.[0-9]{1,9})?) ?(ms|s|min|m|h|d)?", text.strip().lower())
+    if not match:
+        raise FieldmeanError(f"{text!r} is not a duration such as 30s, 5m, 2h or 1d")
+    return float(match[1]) * _SECONDS[match[2] or "s"]
+
+
+@dataclass(frozen=True)
+class Window:
+    """With neither field set, the window holds every sample."""
+
+    count: int = 0
+    duration_s: float = 0.0
+
+    @classmethod
+    def parse(cls, text: str) -> "Window":
+        text = text.strip().lower()
+        if text == "all":
+            return cls()
+        if re.fullmatch(r"[0-9]{1,9}", text) and int(text):
+            return cls(count=int(text))
+        if re.fullmatch(r"[0-9.]+ ?[a-z]+", text) and (duration_s := parse_duration_s(text)):
+            return cls(duration_s=duration_s)
+        raise FieldmeanError(f"{text!r} is not `all`, a count of samples or a duration such as 5m")
+
+    def __str__(self) -> str:
+        if self.duration_s:
+            return f"{self.duration_s:.3f}".rstrip("0").rstrip(".") + "s"
+        return str(self.count or "all")
+
+
+@dataclass(slots=True)
+class Bucket:
+    opened_at: float
+    total: int
+    count: int
+
+
+class LocalMean:
+    def __init__(self, window: Window, buckets: Iterable[Bucket] = (), samples: int = 0) -> None:
+        self.window = window
+        self.buckets = deque(buckets)
+        self.samples = samples  # ever taken; `count` is those still in the window
+        self.total = sum(bucket.total for bucket in self.buckets)
+        self.count = sum(bucket.count for bucket in self.buckets)
+
+    def add(self, reading: int, now: float) -> None:
+        if not self.buckets or self._is_full(self.buckets[-1], now):
+            self.buckets.append(Bucket(now, 0, 0))
+        self.buckets[-1].total += reading
+        self.buckets[-1].count += 1
+        self.total += reading
+        self.count += 1
+        self.samples += 1
+        self.expire(now)
+
+    def expire(self, now: float) -> None:
+        """Drop what has left the window. The newest bucket stays, so that there is a mean."""
+        while len(self.buckets) > 1 and self._has_left(self.buckets[0], now):
+            oldest = self.buckets.popleft()
+            self.total -= oldest.total
+            self.count -= oldest.count
+
+    def _is_full(self, bucket: Bucket, now: float) -> bool:
+        if self.window.duration_s:
+            return now - bucket.opened_at >= self.window.duration_s / _TIME_BUCKETS
+        return bool(self.window.count) and bucket.count * MAX_BUCKETS >= self.window.count
+
+    def _has_left(self, bucket: Bucket, now: float) -> bool:
+        if self.window.duration_s:
+            return now - bucket.opened_at >= self.window.duration_s
+        return self.count - bucket.count >= self.window.count

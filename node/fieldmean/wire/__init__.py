@@ -1,0 +1,1 @@
+"""What travels over MQTT: topic names and validated JSON."""

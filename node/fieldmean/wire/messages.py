@@ -1,0 +1,138 @@
+"""Messages as versioned JSON. Pydantic validates all that is received.
+
+Unknown fields are ignored, so that a later release can add some without a new version.
+"""
+
+import dataclasses
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    StringConstraints,
+    TypeAdapter,
+    ValidationError,
+)
+from pydantic_core import to_json
+
+from fieldmean.core.dashboard import Dashboard
+from fieldmean.core.errors import RejectedError
+from fieldmean.core.limits import MAX_COUNTER, MAX_DASHBOARD_BYTES, MAX_DEGREE, MAX_MESSAGE_BYTES
+from fieldmean.core.messages import Assignment, Beacon, Counter, Share, State, Status, Token
+
+VERSION = 1
+
+Message = Share | State | Status | Assignment | Beacon | Dashboard
+Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Dashboard)
+_ADAPTERS: dict[type, TypeAdapter[Any]] = {}
+
+# An integer too large for a JavaScript reader travels as a string of digits.
+_Integer = Annotated[
+    Annotated[int, Field(ge=-MAX_COUNTER, le=MAX_COUNTER)]
+    | Annotated[str, StringConstraints(pattern=r"^-?[0-9]{1,60}$"), AfterValidator(int)],
+    Field(union_mode="left_to_right"),
+]
+
+
+class _Versioned(BaseModel):
+    model_config = ConfigDict(strict=True)
+
+    v: int
+
+
+class _WireShare(_Versioned):
+    """One-letter names: this is the one message that every node sends in every round."""
+
+    r: Annotated[int, Field(ge=1, le=MAX_COUNTER)]
+    k: Token
+    q: _Integer = 0
+    d: Annotated[int, Field(ge=0, le=MAX_DEGREE)] = 0
+    f: Annotated[dict[str, _Integer | tuple[_Integer, _Integer]], Field(max_length=MAX_DEGREE)] = {}
+    b: tuple[_Integer, _Integer]
+    j: Counter = 0
+
+
+def encode(message: Message) -> bytes:
+    if not isinstance(message, Share):
+        return b'{"v":%d,%s' % (VERSION, _adapter(type(message)).dump_json(message)[1:])
+    fields: dict[str, object] = {"v": VERSION, "r": message.round, "k": message.key}
+    if message.level:
+        fields["q"] = _exact(message.level)
+    if message.degree:
+        fields["d"] = message.degree
+    if message.links:
+        fields["f"] = {
+            peer: _exact(totals[0]) if len(totals) == 1 else (_exact(totals[0]), _exact(totals[1]))
+            for peer, totals in message.links.items()
+        }
+    fields["b"] = (_exact(message.bounds[0]), _exact(message.bounds[1]))
+    if message.disturbed:
+        fields["j"] = message.disturbed
+    return to_json(fields)
+
+
+def decode_share(payload: bytes) -> Share:
+    _check_size(payload, MAX_MESSAGE_BYTES)
+    try:
+        wire: Any = _WireShare.model_validate_json(payload)
+    except ValidationError as error:
+        _check_version(payload)
+        raise _malformed(error) from None
+    if wire.v != VERSION:
+        _check_version(payload)
+    return Share(
+        round=wire.r,
+        key=wire.k,
+        level=wire.q,
+        degree=wire.d,
+        links={peer: f if isinstance(f, tuple) else (f,) for peer, f in wire.f.items()},
+        bounds=wire.b,
+        disturbed=wire.j,
+    )
+
+
+def decode(kind: type[Plain], payload: bytes) -> Plain:
+    _check_size(payload, MAX_DASHBOARD_BYTES if kind is Dashboard else MAX_MESSAGE_BYTES)
+    _check_version(payload)
+    try:
+        message: Plain = _adapter(kind).validate_json(payload, strict=True)
+    except ValidationError as error:
+        raise _malformed(error) from None
+    return message
+
+
+def as_json(message: Dashboard) -> dict[str, Any]:
+    return {"v": VERSION, **dataclasses.asdict(message)}
+
+
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    """Built on first use: a node never pays for the dashboard's."""
+    if kind not in _ADAPTERS:
+        _ADAPTERS[kind] = TypeAdapter(kind)
+    return _ADAPTERS[kind]
+
+
+def _exact(number: int) -> int | str:
+    return number if -MAX_COUNTER <= number <= MAX_COUNTER else str(number)
+
+
+def _check_size(payload: bytes, limit: int) -> None:
+    if len(payload) > limit:
+        raise RejectedError("oversized", f"{len(payload)} bytes; the limit is {limit}")
+
+
+def _check_version(payload: bytes) -> None:
+    try:
+        version = _Versioned.model_validate_json(payload).v
+    except ValidationError as error:
+        raise _malformed(error) from None
+    if version != VERSION:
+        raise RejectedError("wrong-version", f"this release speaks version {VERSION}")
+
+
+def _malformed(error: ValidationError) -> RejectedError:
+    first = error.errors(include_url=False, include_input=False)[0]
+    place = ".".join(map(str, first["loc"]))[:60]
+    return RejectedError("malformed", f"{place!r}: {first['msg']}" if place else first["msg"])
