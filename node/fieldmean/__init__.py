@@ -1,0 +1,6 @@
+"""Sensors learn the average of all their readings from a few neighbours."""
+
+from fieldmean.api import Estimate, Node
+from fieldmean.core.errors import FieldmeanError
+
+__all__ = ["Estimate", "FieldmeanError", "Node"]

@@ -1,0 +1,3 @@
+from fieldmean.cli.main import main
+
+main()

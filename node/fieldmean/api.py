@@ -1,0 +1,129 @@
+"""A node inside your own program."""
+
+import asyncio
+import math
+import time
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from decimal import Decimal
+from os import PathLike
+from types import TracebackType
+from typing import Self
+
+from pydantic import ValidationError
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.messages import State
+from fieldmean.options import MemberOptions, explain
+from fieldmean.services.intake import Intake
+from fieldmean.services.node import NodeService
+from fieldmean.services.tasks import first_to_finish
+from fieldmean.sources.base import UNPROMPTED_SILENCE_S, Reading, from_text
+
+_Path = str | PathLike[str]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a node knows of the network's average."""
+
+    value: float
+    settled: bool
+    unit: str
+    local_mean: float
+    samples: int
+    round: int
+
+
+class Node:
+    """Feed it readings, and read the network's estimate. Use it with `async with`.
+
+    The arguments are those of `fieldmean node`. Call its methods from its own event loop.
+    """
+
+    def __init__(
+        self,
+        id: str,
+        *,
+        broker: str = "mqtt://127.0.0.1:1883",
+        cluster: str = "default",
+        window: int | str = "all",
+        unit: str | None = None,
+        max_silence: float | None = None,
+        state_dir: _Path | None = None,
+        username: str | None = None,
+        password: str | None = None,
+        ca_file: _Path | None = None,
+        cert_file: _Path | None = None,
+        key_file: _Path | None = None,
+    ) -> None:
+        given = {name: value for name, value in locals().items() if name != "self"}
+        try:
+            self._options = MemberOptions.model_validate(given)
+        except ValidationError as error:
+            raise explain(error, prefix="") from None
+        self._task: asyncio.Task[None] | None = None
+        self._estimate: Estimate | None = None
+        self._changed = asyncio.Event()
+
+    async def __aenter__(self) -> Self:
+        if self._task:
+            raise FieldmeanError("a Node can be entered only once")
+        self._intake = Intake(self._options, "program", UNPROMPTED_SILENCE_S)
+        self._service = NodeService(self._options, self._intake.sensor)
+        self._service.on_state = self._on_state
+        self._task = asyncio.create_task(
+            first_to_finish(self._service.run(), self._intake.keep_saved())
+        )
+        self._task.add_done_callback(lambda _: self._changed.set())
+        for _ in range(2):  # lets both jobs start, so that leaving at once still saves
+            await asyncio.sleep(0)
+        return self
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        assert self._task
+        self._task.cancel()
+        await asyncio.wait([self._task])
+        if not self._task.cancelled() and (failure := self._task.exception()) and not error:
+            raise failure
+
+    def feed(self, reading: float | Decimal | str) -> bool:
+        """Add one reading. A bad one is counted and skipped, and gives False."""
+        self._require_running()
+        event = Reading(reading) if isinstance(reading, Decimal) else from_text(str(reading), ".")
+        taken = self._intake.take(event)
+        self._service.wake_at(-math.inf)
+        return taken
+
+    @property
+    def estimate(self) -> Estimate | None:
+        """The latest estimate; None before the first reading, and while the node is withdrawn."""
+        withdrawn = not self._task or self._intake.sensor.why_out(time.monotonic())
+        return None if withdrawn else self._estimate
+
+    async def estimates(self) -> AsyncIterator[Estimate]:
+        """Each new estimate. A slow reader skips to the latest."""
+        while True:
+            self._require_running()
+            await self._changed.wait()
+            if self._task and not self._task.done() and self._estimate:
+                yield self._estimate
+
+    async def settled(self) -> Estimate:
+        """Wait for the next estimate that can be trusted."""
+        return await anext(estimate async for estimate in self.estimates() if estimate.settled)
+
+    def _on_state(self, state: State) -> None:
+        self._estimate = Estimate(
+            state.estimate, state.settled, state.unit, state.local, state.samples, state.round
+        )
+        changed, self._changed = self._changed, asyncio.Event()
+        changed.set()
+
+    def _require_running(self) -> None:
+        if self._task and self._task.done() and not self._task.cancelled():
+            self._task.result()
+        if not self._task or self._task.done():
+            raise FieldmeanError("the node is not running: use it inside `async with`")

@@ -1,0 +1,129 @@
+"""Turns a class of options into a command, whose values come from flags, variables or a file."""
+
+import inspect
+import os
+import typing
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, Literal, TypeVar
+
+import typer
+from pydantic import ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_settings import EnvSettingsSource
+
+from fieldmean.files.config import Config, read_config
+from fieldmean.options import (
+    BrokerOptions,
+    CalibrationOptions,
+    ClusterOptions,
+    Options,
+    TableOptions,
+    explain,
+)
+
+T = TypeVar("T", bound=Options)
+
+_ALL_NAMES: set[str] = set()
+# Help lists a command's own options first, then these groups.
+_GROUPS = (ClusterOptions, CalibrationOptions, TableOptions, BrokerOptions)
+
+
+class Settings(Generic[T]):
+    """Flags win, then FIELDMEAN_* variables, then a [[quantity]] table, then the file's top."""
+
+    def __init__(self, model: type[T], flags: dict[str, Any], config_path: str | None) -> None:
+        self._model = model
+        config_path = config_path or os.environ.get("FIELDMEAN_CONFIG")
+        self._config = read_config(Path(config_path), _ALL_NAMES) if config_path else Config()
+        variables = EnvSettingsSource(
+            model,  # type: ignore[arg-type]  # it needs only the fields and the arguments below
+            case_sensitive=False,
+            env_prefix="FIELDMEAN_",
+            env_ignore_empty=True,
+        )()
+        # `json` cannot be the name of a field of a Pydantic model.
+        if "json_output" in model.model_fields and os.environ.get("FIELDMEAN_JSON"):
+            variables["json_output"] = os.environ["FIELDMEAN_JSON"]
+        self._overrides = variables | {k: value for k, value in flags.items() if value is not None}
+
+    def one(self) -> T:
+        return self._build({})
+
+    def per_quantity(self) -> list[T]:
+        return [self._build(quantity) for quantity in self._config.quantities or [{}]]
+
+    def _build(self, quantity: dict[str, Any]) -> T:
+        # One file may serve several commands, so keys that belong to another are passed over.
+        stored = self._config.values | quantity
+        own = {name: value for name, value in stored.items() if name in self._model.model_fields}
+        try:
+            return self._model.model_validate(own | self._overrides)
+        except ValidationError as error:
+            raise explain(error) from None
+
+
+def command(app: typer.Typer, model: type[T]) -> Callable[[Callable[[Settings[T]], None]], None]:
+    _ALL_NAMES.update(model.model_fields)
+
+    def register(function: Callable[[Settings[T]], None]) -> None:
+        def invoke(config: str | None, **flags: Any) -> None:
+            function(Settings(model, flags, config))
+
+        config = FieldInfo(
+            description="A TOML file of these options.", annotation=Path, default=None
+        )
+        fields = sorted(model.model_fields.items(), key=lambda item: _group(model, item[0]))
+        parameters = [
+            _parameter(name, field)
+            for name, field in (*fields, ("config", config))
+            if _extra(field).get("flag", True)
+        ]
+        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        app.command(function.__name__, help=function.__doc__)(invoke)
+
+    return register
+
+
+def _group(model: type[Options], name: str) -> int:
+    holds = [issubclass(model, group) and name in group.model_fields for group in _GROUPS]
+    return holds.index(True) if any(holds) else -1
+
+
+def _extra(field: FieldInfo) -> dict[str, Any]:
+    return field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    """Flags arrive as text, so that Pydantic alone judges values from all three places."""
+    is_switch = field.annotation is bool
+    has_default = not (is_switch or field.is_required() or field.default_factory)
+    default = (
+        f" Default: {field.default}." if has_default and field.default not in (None, "") else ""
+    )
+    flag = "--" + name.removesuffix("_output").replace("_", "-")
+    option = typer.Option(
+        None,
+        flag,
+        help=f"{field.description or ''}{default}",
+        metavar=None if is_switch else _metavar(field.annotation),
+        hidden=_extra(field).get("hidden", False),
+        show_default=False,
+    )
+    kind = bool | None if is_switch else str | None
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind)
+
+
+def _choices(annotation: object) -> list[str]:
+    arguments = typing.get_args(annotation)
+    if typing.get_origin(annotation) is Literal:
+        return list(arguments)
+    return [choice for argument in arguments for choice in _choices(argument)]
+
+
+def _metavar(annotation: object) -> str:
+    if choices := _choices(annotation):
+        return f"[{'|'.join(choices)}]"
+    text = str(annotation)
+    return "PATH" if "Path" in text else "TEXT" if "str" in text else "NUMBER"

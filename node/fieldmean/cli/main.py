@@ -1,0 +1,159 @@
+"""The `fieldmean` command. Each subcommand imports what it needs, so that a node stays small."""
+
+import contextlib
+import logging
+import os
+import sys
+from collections.abc import Awaitable, Callable
+from typing import Annotated
+
+import typer
+
+from fieldmean import options
+from fieldmean.cli.command import Settings, command
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.extras import require
+from fieldmean.services.logs import log, printable
+from fieldmean.services.tasks import Interrupted, first_to_finish, run_until_signal
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Sensors learn the average of all their readings from a few neighbours, over MQTT.
+
+    Every option can also come from a FIELDMEAN_* variable or a --config file.
+    """
+    if version:
+        from importlib.metadata import version as version_of
+
+        print("fieldmean", version_of("fieldmean"))
+    elif not context.invoked_subcommand:
+        print(context.get_help())
+
+
+def _serve(service: Callable[[], Awaitable[None]]) -> None:
+    """Run until a signal, which for a service is the normal way to end."""
+
+    async def start() -> None:
+        await service()
+
+    with contextlib.suppress(Interrupted):
+        run_until_signal(start())
+
+
+@command(app, options.DemoOptions)
+def demo(settings: Settings[options.DemoOptions]) -> None:
+    """Run a whole cluster on this machine, a process per node."""
+    from fieldmean.cli.runs import run_demo
+
+    run_demo(settings.one())
+
+
+@command(app, options.NodeOptions)
+def node(settings: Settings[options.NodeOptions]) -> None:
+    """Read a sensor, and learn the average with the neighbours."""
+    from fieldmean.services.sensor_node import run_node
+
+    quantities = settings.per_quantity()
+    if len({(each.broker, each.cluster, each.id) for each in quantities}) < len(quantities):
+        raise FieldmeanError("each [[quantity]] needs a cluster or an id of its own")
+    _serve(lambda: first_to_finish(*map(run_node, quantities)))
+
+
+@command(app, options.TopologyOptions)
+def topology(settings: Settings[options.TopologyOptions]) -> None:
+    """Find the nodes, and assign their neighbours."""
+    from fieldmean.services.topology import TopologyService
+
+    clusters = {(each.broker, each.cluster): each for each in settings.per_quantity()}.values()
+    _serve(lambda: first_to_finish(*[TopologyService(each).run() for each in clusters]))
+
+
+@command(app, options.MonitorOptions)
+def monitor(settings: Settings[options.MonitorOptions]) -> None:
+    """Compute the errors, and publish the dashboard."""
+    from fieldmean.cli.watching import run_monitor
+
+    clusters = {(each.broker, each.cluster): each for each in settings.per_quantity()}.values()
+    _serve(lambda: first_to_finish(*map(run_monitor, clusters)))
+
+
+@command(app, options.BrokerOptions)
+def watch(settings: Settings[options.BrokerOptions]) -> None:
+    """Show the dashboard in the terminal."""
+    from fieldmean.cli.watching import run_watch
+
+    _serve(lambda: run_watch(settings.one()))
+
+
+@command(app, options.EmbeddedBrokerOptions)
+def broker(settings: Settings[options.EmbeddedBrokerOptions]) -> None:
+    """Run the embedded broker, for trials where there is no Mosquitto."""
+    from fieldmean.services.embedded_broker import serve
+
+    chosen = settings.one()
+    _serve(lambda: serve(options.Address(chosen.host, chosen.port)))
+
+
+@command(app, options.ReadOptions)
+def read(settings: Settings[options.ReadOptions]) -> None:
+    """Print what a source gives, or with no source, the sensors found."""
+    from fieldmean.cli.reading import run_read
+
+    _serve(lambda: run_read(settings.per_quantity()))
+
+
+@command(app, options.SimulateOptions)
+def simulate(settings: Settings[options.SimulateOptions]) -> None:
+    """As demo, in matrix form, with no network."""
+    from fieldmean.cli.runs import run_simulation
+
+    require("numpy", "simulate")
+    run_simulation(settings.one())
+
+
+@command(app, options.PaperOptions)
+def paper(settings: Settings[options.PaperOptions]) -> None:
+    """Redraw the paper's figures, and measure its claims."""
+    from fieldmean.cli.runs import run_paper
+
+    require("matplotlib", "paper")
+    run_paper(settings.one())
+
+
+class _LogHandler(logging.Handler):
+    """Looks standard error up each time, as a live terminal view replaces it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level = "warning: " if record.levelno >= logging.WARNING else ""
+        with contextlib.suppress(OSError):
+            print(f"{level}{printable(record.getMessage())}", file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    log.addHandler(_LogHandler())
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        status = app(prog_name="fieldmean", standalone_mode=False)
+        sys.stdout.flush()
+    except Interrupted as interruption:
+        status = 128 + interruption.signal_number
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    except Exception as error:
+        # Typer does not export the base class of its usage errors.
+        usage = getattr(error, "format_message", None)
+        if not (usage or isinstance(error, FieldmeanError | OSError)):
+            raise
+        print(f"fieldmean: {printable(usage() if usage else str(error))}", file=sys.stderr)
+        status = 2 if usage else 1
+    sys.exit(status)

@@ -1,0 +1,32 @@
+"""`monitor` and `watch`."""
+
+from fieldmean.dashboard.home_assistant import HomeAssistantView
+from fieldmean.extras import require
+from fieldmean.options import BrokerOptions, MonitorOptions, listen_address
+from fieldmean.services.monitor import MonitorService
+from fieldmean.services.tasks import first_to_finish
+from fieldmean.services.viewer import ViewerService
+
+
+async def run_monitor(options: MonitorOptions) -> None:
+    service = MonitorService(options)
+    if options.home_assistant:
+        entities = HomeAssistantView(service.connection, service.topics, options.discovery_prefix)
+        service.views.append(entities.show)
+        service.also_hear(entities.birth_topic, entities.on_birth)
+    if not options.http:
+        await service.run()
+        return
+    require("aiohttp", "--http")
+    from fieldmean.dashboard.web import WebView
+
+    page = WebView(options.cluster)
+    service.views.append(page.show)
+    await first_to_finish(page.serve(listen_address(options.http)), service.run())
+
+
+async def run_watch(options: BrokerOptions) -> None:
+    from fieldmean.dashboard.terminal import terminal_view
+
+    with terminal_view() as show:
+        await ViewerService(options, show).run()

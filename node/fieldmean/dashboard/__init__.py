@@ -1,0 +1,1 @@
+"""Views of the dashboard: web page, terminal, metrics, Home Assistant."""

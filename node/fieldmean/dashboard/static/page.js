@@ -1,0 +1,157 @@
+// Polls the monitor and redraws. Text from the network is only ever set with textContent.
+
+import { ago, drawChart, figure } from "./charts.js";
+import { drawNetwork, MOST_NODES } from "./network.js";
+
+const POLL_MS = 500;
+const TIMEOUT_MS = 4000;
+const HISTORY_POINTS = 900;
+const MOST_COLOURS = 16;
+const MOST_ROWS = 500;
+
+const byId = (id) => document.getElementById(id);
+const hues = new Map();
+let history = [];
+let latest = null;
+
+function setText(id, text) {
+  // Rewriting the same text would make a screen reader repeat it, and lose a selection.
+  if (byId(id).textContent !== text) byId(id).textContent = text;
+}
+
+function element(name, text = "", className = "") {
+  return Object.assign(document.createElement(name), { textContent: text, className });
+}
+
+function swatched(name, text, colour) {
+  const [holder, swatch] = [element(name, text), element("span", "", "swatch")];
+  swatch.style.background = colour;
+  holder.prepend(swatch);
+  return holder;
+}
+
+function colourOf(id) {
+  if (latest.dashboard.nodes > MOST_COLOURS) return "var(--accent)";
+  // Golden-ratio steps keep hues apart. Red is left out, as it marks trouble.
+  if (!hues.has(id)) hues.set(id, 25 + 295 * ((0.62 + hues.size * 0.618) % 1));
+  return `hsl(${hues.get(id)} 62% var(--lightness))`;
+}
+
+function showHeadline({ dashboard, cluster, verdict }) {
+  const digits = dashboard.average === null ? 0 : Math.abs(dashboard.average) < 1 ? 4 : 2;
+  const average = dashboard.average?.toFixed(digits) ?? "–";
+  const knowsTruth = dashboard.error !== null;
+  document.body.dataset.status = dashboard.status;
+  document.body.classList.toggle("has-members", dashboard.members.length > 0);
+  document.title = dashboard.nodes ? `${average} ${dashboard.unit} · fieldmean` : "fieldmean";
+  setText("cluster", `/ ${cluster}`);
+  setText("round", dashboard.round ? `round ${dashboard.round}` : "");
+  setText("average", average);
+  setText("unit", dashboard.unit);
+  setText("verdict", verdict);
+  setText("nodes", `${dashboard.nodes} ${dashboard.nodes === 1 ? "node" : "nodes"}`);
+  setText("disagreement", figure(dashboard.disagreement, 2));
+  setText("error-name", knowsTruth ? "Error" : "Tracking error");
+  setText("error", figure(knowsTruth ? dashboard.error : dashboard.tracking_error, 2));
+  let hint = "";
+  if (dashboard.status === "empty" && !dashboard.members.length) {
+    hint = `Start one with: fieldmean node --cluster ${cluster} --source gaussian`;
+  } else if (dashboard.round && !dashboard.topology_online) {
+    hint = "No topology service: nodes keep their neighbours, and none can join.";
+  }
+  setText("hint", hint);
+}
+
+function showCharts() {
+  const oldest = (history.at(-1)?.time ?? 0) - Number(byId("span").value);
+  const points = history.filter((point) => point.time >= oldest);
+  const ids = [...new Set(points.flatMap((point) => [...point.estimates.keys()]))];
+  const crowd = ids.length > MOST_COLOURS ? { width: 1, opacity: 0.4 } : {};
+  const nodes = ids.map((id) => ({ value: (p) => p.estimates.get(id), colour: colourOf(id), ...crowd }));
+  const target = { value: (point) => point.target, colour: "var(--ink)", dashes: "4 5", width: 1.2 };
+  drawChart(byId("estimates"), points, [...nodes, target]);
+  const some = latest.dashboard.nodes > ids.length ? ` The first ${ids.length} nodes are drawn.` : "";
+  setText("estimates-key", `Dashed: the mean of their own means, which they should reach.${some}`);
+
+  const errors = [
+    { name: "disagreement", value: (point) => point.disagreement, colour: "var(--accent)" },
+    { name: "tracking error", value: (point) => point.tracking_error, colour: "var(--soft)" },
+    { name: "error from the true mean", value: (point) => point.error, colour: "var(--second)" },
+  ].filter((one) => points.some((point) => one.value(point) !== null));
+  drawChart(byId("errors"), points, errors, { log: true });
+  byId("errors-key").replaceChildren(...errors.map((one) => swatched("span", one.name, one.colour)));
+}
+
+function memberRows(member) {
+  const ok = member.status === "ok";
+  const known = member.estimate !== null;
+  const row = element("tr", "", ok || member.status === "joining" ? "" : "trouble");
+  const name = swatched("td", member.id, ok ? colourOf(member.id) : "currentColor");
+  name.title = member.id;
+  const cells = [
+    figure(member.reading),
+    figure(member.estimate),
+    known ? member.samples : "–",
+    known ? `${Math.round(member.loss * 100)}%` : "–",
+    member.last_heard_s < 2 ? "now" : `${ago(member.last_heard_s)} ago`,
+    known ? member.faults : "–",
+  ];
+  row.append(name, ...cells.map((text) => element("td", text)));
+  const note = ok
+    ? member.last_fault && `last fault: ${member.last_fault}`
+    : [member.status, member.reason].filter(Boolean).join(": ");
+  if (!note) return [row];
+  const noteRow = element("tr", "", `note ${row.className}`);
+  noteRow.append(Object.assign(element("td", note), { colSpan: cells.length + 1 }));
+  return [row, noteRow];
+}
+
+function showMembers({ members, directed }) {
+  const rank = (member) => ({ departed: 2, ok: member.faults ? 1 : 3 })[member.status] ?? 0;
+  // Old departures go to the end, where they do not push live nodes out of view.
+  const order = (member) => (member.status === "departed" && member.last_heard_s > 60 ? 4 : rank(member));
+  const listed = [...members].sort((a, b) => order(a) - order(b)).slice(0, MOST_ROWS);
+  byId("members").replaceChildren(...listed.flatMap(memberRows));
+  const running = members.filter((member) => member.estimate !== null);
+  drawNetwork(byId("network"), running, directed, colourOf);
+  const key = "Solid: in use this round. Dashed: resting.";
+  setText("network-key", running.length > MOST_NODES ? "Too many nodes to draw." : key);
+}
+
+function show() {
+  if (!latest) return;
+  showHeadline(latest);
+  showCharts();
+  showMembers(latest.dashboard);
+}
+
+function showStale(verdict) {
+  document.body.dataset.status = "stale";
+  document.title = "stale · fieldmean";
+  setText("verdict", verdict);
+}
+
+async function poll() {
+  try {
+    const since = history.at(-1)?.time ?? 0;
+    const response = await fetch(`data?since=${since}`, { signal: AbortSignal.timeout(TIMEOUT_MS) });
+    const data = await response.json();
+    if (data.time < since) history = []; // the monitor restarted with an earlier clock
+    const fresh = data.history.map((p) => ({ ...p, estimates: new Map(Object.entries(p.estimates)) }));
+    history = [...history, ...fresh].slice(-HISTORY_POINTS);
+    if (data.dashboard.stale) {
+      showStale(data.verdict);
+    } else {
+      latest = data;
+      show();
+    }
+  } catch {
+    showStale("Stale: this page cannot reach the monitor.");
+  }
+  setTimeout(poll, POLL_MS);
+}
+
+for (const [source, event] of [[byId("span"), "change"], [window, "resize"]]) {
+  source.addEventListener(event, () => latest && showCharts());
+}
+poll();

@@ -1,0 +1,119 @@
+"""The dashboard in a terminal: redrawn in place, or as plain lines when piped."""
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from fieldmean.core.dashboard import Dashboard, Member
+from fieldmean.core.graphs import abridge
+from fieldmean.dashboard.wording import figure, verdict
+from fieldmean.services.logs import printable
+
+_BARS = "▁▂▃▄▅▆▇█"
+_CURVE_WIDTH = 48
+_COLOURS = {"settled": "green", "settling": "yellow", "empty": "dim"}
+
+
+def plain_line(dashboard: Dashboard) -> str:
+    if not dashboard.nodes:
+        return f"{dashboard.status}: {verdict(dashboard)}"
+    error = f"  error {figure(dashboard.error, 3)}" if dashboard.error is not None else ""
+    left = f"  departed {abridge(list(dashboard.departed), 6)}" if dashboard.departed else ""
+    late = f" {abridge(list(dashboard.late), 6)}" if dashboard.status == "late" else ""
+    return printable(
+        f"round {dashboard.round}  nodes {dashboard.nodes}  "
+        f"average {figure(dashboard.average)}{f' {dashboard.unit}'.rstrip()}  "
+        f"disagreement {figure(dashboard.disagreement, 3)}{error}  {dashboard.status}{late}{left}"
+    )
+
+
+@contextlib.contextmanager
+def terminal_view() -> Iterator[Callable[[Dashboard], None]]:
+    if not sys.stdout.isatty():
+        lines = _Lines()
+        try:
+            yield lines.show
+        finally:
+            lines.flush()
+        return
+    with Live(console=Console(), auto_refresh=False) as live:
+        yield _Screen(live).show
+
+
+class _Lines:
+    """A line a second, and one at each change of status."""
+
+    def __init__(self) -> None:
+        self._next_at, self._status, self._unprinted = 0.0, "", ""
+
+    def show(self, dashboard: Dashboard) -> None:
+        self._unprinted = plain_line(dashboard)
+        if time.monotonic() >= self._next_at or dashboard.status != self._status:
+            self._next_at, self._status = time.monotonic() + 0.9, dashboard.status
+            self.flush()
+
+    def flush(self) -> None:
+        line, self._unprinted = self._unprinted, ""
+        if line:
+            print(line, flush=True)
+
+
+class _Screen:
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._curves: dict[str, list[float]] = {"error": [], "disagreement": []}
+
+    def show(self, dashboard: Dashboard) -> None:
+        unit = f" {printable(dashboard.unit)}".rstrip()
+        headline = Text.assemble(
+            (f"average {figure(dashboard.average)}{unit}", "bold"),
+            f"   {dashboard.nodes} nodes   round {dashboard.round}",
+        )
+        trust = Text(verdict(dashboard), _COLOURS.get(dashboard.status, "red"))
+        curves = [
+            Text(f"{name:>12} {figure(value, 3):<9}{self._extend(curve, value)}", no_wrap=True)
+            for name, curve in self._curves.items()
+            if (value := getattr(dashboard, name)) is not None
+        ]
+        table = _table(dashboard.members, max(3, self._live.console.height - 12))
+        self._live.update(Group(headline, trust, *curves, Text(), table), refresh=True)
+
+    @staticmethod
+    def _extend(curve: list[float], value: float) -> str:
+        """The history on a log scale. The older half is thinned, so the start stays in view."""
+        curve.append(math.log10(max(value, 1e-6)))
+        if len(curve) > _CURVE_WIDTH:
+            del curve[1 : _CURVE_WIDTH // 2 : 2]
+        low, span = min(curve), max(max(curve) - min(curve), 1)
+        return "".join(_BARS[round((point - low) / span * (len(_BARS) - 1))] for point in curve)
+
+
+def _table(members: tuple[Member, ...], most: int) -> Table:
+    table = Table(box=None, header_style="dim", pad_edge=False)
+    table.add_column("node", max_width=20, no_wrap=True)
+    for heading in ("reading", "estimate", "samples", "loss", "heard", "faults"):
+        table.add_column(heading, justify="right", no_wrap=True)
+    table.add_column("", overflow="ellipsis")
+    for member in sorted(members, key=lambda member: member.status == "ok")[:most]:
+        note = member.last_fault if member.status == "ok" else f"{member.status} {member.reason}"
+        cells = (
+            member.id,
+            figure(member.reading),
+            figure(member.estimate),
+            str(member.samples),
+            f"{member.loss:.0%}",
+            f"{member.last_heard_s:.0f} s",
+            str(member.faults),
+            printable(note)[:60],
+        )
+        table.add_row(*map(Text, cells), style="" if member.status == "ok" else "red")
+    if len(members) > most:
+        table.caption = f"and {len(members) - most} more"
+    return table

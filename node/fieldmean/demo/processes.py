@@ -1,0 +1,73 @@
+"""Child processes that cannot outlive their parent."""
+
+import asyncio
+import ctypes
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from fieldmean.core.errors import FieldmeanError
+
+_PR_SET_PDEATHSIG = 1
+_PATIENCE_S = 5.0
+
+
+class Children:
+    def __init__(self, log_dir: Path, environment: Mapping[str, str]) -> None:
+        self._log_dir = log_dir
+        self._environment = environment
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+    def start(self, name: str, command: Sequence[str]) -> None:
+        with self._log_path(name).open("wb") as log:
+            self._processes[name] = subprocess.Popen(
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                env=self._environment,
+                start_new_session=True,  # Ctrl-C reaches only the parent, which stops them in order
+                preexec_fn=self._die_with_parent if self._libc else None,
+            )
+
+    def log_of(self, name: str) -> str:
+        return self._log_path(name).read_text(errors="replace")
+
+    async def fail_on_exit(self) -> NoReturn:
+        while True:
+            for name, process in self._processes.items():
+                if (status := process.poll()) is not None:
+                    how = (
+                        f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
+                    )
+                    lines = self.log_of(name).strip().splitlines()
+                    cause = (
+                        f": {lines[-1].removeprefix('fieldmean: ')}" if lines and status > 0 else ""
+                    )
+                    raise FieldmeanError(f"{name} {how}{cause}")
+            await asyncio.sleep(0.1)
+
+    def stop(self, *, sparing: str = "") -> None:
+        doomed = [process for name, process in self._processes.items() if name != sparing]
+        for process in doomed:
+            process.terminate()
+        give_up_at = time.monotonic() + _PATIENCE_S + len(doomed) / 10
+        for process in doomed:
+            try:
+                process.wait(max(0, give_up_at - time.monotonic()))
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+    def _log_path(self, name: str) -> Path:
+        return self._log_dir / f"{name}.log"
+
+    def _die_with_parent(self) -> None:
+        """Covers the one case that `stop` cannot: the parent being killed outright."""
+        assert self._libc
+        self._libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

@@ -1,0 +1,120 @@
+"""Lines of text from a file, however it was saved, without holding the file in memory."""
+
+import codecs
+import contextlib
+import io
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from fieldmean.core.errors import FieldmeanError
+
+_MAX_LINE = 1 << 22
+_MAX_SMALL_FILE = 1 << 22
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or zip archive: save it as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
+    b"\x1f\x8b": "compressed with gzip: unpack it",
+    b"%PDF": "a PDF, not text",
+    b"\x89PNG": "an image, not text",
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+
+
+class Line(NamedTuple):
+    number: int
+    text: str
+    finished: bool  # false if the file, or a power cut's run of zero bytes, ends it
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are taken as Western European. Digits read the same in every
+    Windows code page, so a wrong guess can garble a name but never a value."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("fieldmean-cp1252", _as_windows_1252)
+
+
+def _detect_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    head = head[:512]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def _errors_for(encoding: str) -> str:
+    return "fieldmean-cp1252" if encoding == "utf-8" else "replace"
+
+
+def decode_bytes(content: bytes) -> str:
+    """A short text, such as a command's output or a file holding one number."""
+    encoding = _detect_encoding(content)
+    return content.decode(encoding, _errors_for(encoding)).translate(_INVISIBLE)
+
+
+class StreamDecoder:
+    """Decodes a stream in the encoding that its first bytes show."""
+
+    def __init__(self) -> None:
+        self._decoder: codecs.IncrementalDecoder | None = None
+
+    def decode(self, chunk: bytes) -> str:
+        if self._decoder is None:
+            encoding = _detect_encoding(chunk)
+            self._decoder = codecs.getincrementaldecoder(encoding)(_errors_for(encoding))
+        return self._decoder.decode(chunk).translate(_INVISIBLE)
+
+
+@contextlib.contextmanager
+def _open(path: Path, encoding: str | None) -> Iterator[io.TextIOWrapper]:
+    try:
+        with path.open("rb") as raw:
+            head = raw.peek(512)
+            for magic, what in _NOT_TEXT.items():
+                if head.startswith(magic):
+                    raise FieldmeanError(f"{path} is {what}")
+            encoding = encoding or _detect_encoding(head)
+            try:
+                text = io.TextIOWrapper(raw, encoding, _errors_for(encoding))
+            except LookupError:
+                raise FieldmeanError(f"--encoding {encoding!r} is not a known encoding") from None
+            yield text
+    except UnicodeError:
+        raise FieldmeanError(f"{path} is not in {encoding}: check --encoding") from None
+    except OSError as error:
+        raise FieldmeanError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    with _open(path, None) as file:
+        text = file.read(_MAX_SMALL_FILE + 1)
+    if len(text) > _MAX_SMALL_FILE:
+        raise FieldmeanError(f"{path} is too large: the limit is {_MAX_SMALL_FILE} characters")
+    return text.translate(_INVISIBLE)
+
+
+def read_lines(path: Path, encoding: str | None = None) -> Iterator[Line]:
+    """Every line that is not blank."""
+    with _open(path, encoding) as file:
+        for number, text in enumerate(iter(lambda: file.readline(_MAX_LINE), ""), start=1):
+            if len(text) == _MAX_LINE and "\0" not in text:
+                raise FieldmeanError(f"{path}, line {number}: longer than {_MAX_LINE} characters")
+            if not text.isascii() or "\x1a" in text:
+                text = text.translate(_INVISIBLE)
+            for piece in text.split("\0"):
+                if piece and not piece.isspace():
+                    yield Line(number, piece.rstrip("\n"), piece.endswith("\n"))

@@ -1,0 +1,1 @@
+"""The algorithms in matrix form, and the experiments of the paper."""

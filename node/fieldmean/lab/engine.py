@@ -1,0 +1,199 @@
+"""The update rules for all nodes at once, on lists of links.
+
+The undirected algorithms use the same integers as `core.ledger`, and so give the same values.
+Push-sum uses floats.
+"""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fieldmean.core.draws import link_key, loss_key
+from fieldmean.core.graphs import Graph
+from fieldmean.core.pushsum import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.rules import MOMENTUM_SCALE, Rules, Scale
+from fieldmean.lab import draws
+from fieldmean.lab.momentum import link_ends, momentum_for
+
+Array = NDArray[Any]
+
+
+def integer_type(largest: float | Fraction) -> Any:
+    """Machine integers where they cannot overflow, and otherwise Python's: slow, but exact."""
+    return np.int64 if largest < 2**62 else object
+
+
+class Network:
+    """A graph's links, and which of them are present or lose a share in each round."""
+
+    def __init__(self, graph: Graph, rules: Rules, loss: float) -> None:
+        self.names = names = list(graph)
+        self.size = len(names)
+        self.first, self.second = link_ends(graph)
+        if not rules.directed:  # the owner of a link comes first
+            swap = np.array([names[a] > names[b] for a, b in self._pairs()], bool)
+            self.first[swap], self.second[swap] = self.second[swap], self.first[swap]
+        self.rules, self.loss = rules, loss
+        self.everywhere = np.ones(len(self.first), bool)
+        pairs = [(names[a], names[b]) for a, b in self._pairs()]
+        seed, directed = rules.seed, rules.directed
+        if rules.link_probability < 1:
+            self._keys = draws.as_keys(link_key(seed, *pair, directed=directed) for pair in pairs)
+        if loss:
+            self._forward = draws.as_keys(loss_key(seed, a, b) for a, b in pairs)
+            self._backward = draws.as_keys(loss_key(seed, b, a) for a, b in pairs)
+        self._base_degrees = self._count(self.everywhere)
+
+    def present(self, round_: int) -> Array:
+        chance = self.rules.link_probability
+        return self.everywhere if chance == 1 else draws.uniform(self._keys, round_) < chance
+
+    def arrives(self, round_: int, *, forward: bool) -> Array:
+        if not self.loss:
+            return self.everywhere
+        return draws.uniform(self._forward if forward else self._backward, round_) >= self.loss
+
+    def degrees(self, present: Array) -> Array:
+        static = present is self.everywhere or self.rules.weights == "base"
+        return self._base_degrees if static else self._count(present)
+
+    def neighbours(self, round_: int) -> list[list[str]]:
+        lists: list[list[str]] = [[] for _ in self.names]
+        for (a, b), present in zip(self._pairs(), self.present(round_).tolist(), strict=True):
+            if present:
+                lists[a].append(self.names[b])
+                if not self.rules.directed:
+                    lists[b].append(self.names[a])
+        return lists
+
+    def _pairs(self) -> list[tuple[int, int]]:
+        return list(zip(self.first.tolist(), self.second.tolist(), strict=True))
+
+    def _count(self, present: Array) -> Array:
+        degrees = np.bincount(self.first[present], minlength=self.size)
+        if not self.rules.directed:
+            degrees += np.bincount(self.second[present], minlength=self.size)
+        return degrees
+
+
+class UndirectedEngine:
+    """y(t+1) = W Q(y) + y - Q(y) + z~(t+1) - z~(t). Without `repair`, the paper's bare rule."""
+
+    def __init__(
+        self, network: Network, momentum: int, largest: float, *, repair: bool = True
+    ) -> None:
+        self._network, self._momentum, self._repair = network, momentum, repair
+        self._scale = Scale(network.rules)
+        headroom = 8 * (MOMENTUM_SCALE if momentum else 1) * (network.size if network.loss else 1)
+        self._type = integer_type((largest + 1) * self._scale.per_unit * headroom)
+        self._excess = np.zeros(network.size, self._type)
+        # Each link's flow as its owner and as its other end hold it, and the owner's last step.
+        self._flow, self._other_flow, self._step = np.zeros((3, len(network.first)), self._type)
+
+    @property
+    def drift(self) -> float:
+        return self._scale.to_float(int(self._excess.sum(dtype=object)))
+
+    def open_round(self, total: Array, count: Array, decimals: int) -> Array:
+        """y(t), from each node's sum of samples in units of 10^-decimals."""
+        scale = self._scale
+        factor, divisor = (scale.per_unit / (10**decimals * scale.precision)).as_integer_ratio()
+        kind = integer_type(
+            2 * (int(np.abs(total).max()) * factor + int(count.max()) * divisor) + factor
+        )
+        total, count = total.astype(kind, copy=False), count.astype(kind, copy=False)
+        steps = (2 * factor * total + divisor * count) // (2 * divisor * count)
+        self._values = steps.astype(self._type, copy=False) * scale.precision + self._excess
+        numerator, denominator = scale.per_unit.as_integer_ratio()
+        # Above 2^53 a float would round twice, and differ from a live node in its last digit.
+        exact = int(np.abs(self._values).max()) * denominator < 2**53 > numerator
+        values = self._values if exact else self._values.astype(object)
+        return np.asarray(values * denominator / numerator, np.float64)
+
+    def close_round(self, round_: int) -> None:
+        network = self._network
+        present = network.present(round_)
+        degrees = network.degrees(present)
+        divisors = 1 + np.maximum(degrees[network.first], degrees[network.second])
+        levels = self._quantize(self._values)
+        gaps = (levels[network.second] - levels[network.first]) * self._scale.quantum
+        step = self._steps(gaps, divisors.astype(self._type, copy=False)) * present
+        if not network.loss:
+            self._step, change, other_change = step, step, -step
+        else:
+            change = step * network.arrives(round_, forward=False)
+            other_heard = network.arrives(round_, forward=True)
+            repaired = -self._flow if self._repair else self._other_flow
+            other_change = (repaired - step - self._other_flow) * other_heard
+            self._step = change
+            self._flow += change
+            self._other_flow += other_change
+        np.add.at(self._excess, network.first, change)
+        np.add.at(self._excess, network.second, other_change)
+
+    def _quantize(self, values: Array) -> Array:
+        quantum, quantizer = self._scale.quantum, self._network.rules.quantizer
+        if quantizer == "ceil":
+            return -(-values // quantum)
+        return (values + (quantum // 2 if quantizer == "round" else 0)) // quantum
+
+    def _steps(self, gaps: Array, divisors: Array) -> Array:
+        algorithm, quantum = self._network.rules.algorithm, self._scale.quantum
+        if algorithm != "accelerated":
+            return _toward_zero(gaps, divisors if algorithm == "metropolis" else 2 * divisors)
+        resting = (np.abs(gaps) <= quantum) & (np.abs(self._step) * divisors <= quantum)
+        push = _toward_zero(self._momentum * self._step, MOMENTUM_SCALE)
+        return np.where(
+            resting, _toward_zero(gaps, 2 * divisors), _toward_zero(gaps, divisors) + push
+        )
+
+
+def _toward_zero(numerators: Array, denominators: Array | int) -> Array:
+    return np.asarray(np.sign(numerators) * (np.abs(numerators) // denominators))
+
+
+class PushSumEngine:
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._excess = np.zeros(network.size)
+        self._weight = np.ones(network.size)
+        self._means: Array | None = None
+        # What has been sent over each link and not yet heard.
+        self._value_due, self._weight_due = np.zeros((2, len(network.first)))
+
+    @property
+    def drift(self) -> float:
+        return -float(self._value_due.sum())
+
+    def open_round(self, total: Array, count: Array, decimals: int) -> Array:
+        """mu(t) / v(t)."""
+        last, self._means = self._means, np.asarray(total / count, np.float64) / 10.0**decimals
+        return np.asarray((self._excess + (self._means if last is None else last)) / self._weight)
+
+    def close_round(self, round_: int) -> None:
+        network = self._network
+        assert self._means is not None
+        present, heard = network.present(round_), network.arrives(round_, forward=True)
+        able = self._weight >= MIN_SENDING_WEIGHT / WEIGHT_ONE
+        portion = able / (1 + network.degrees(present))
+        for held, kept, due in (
+            (self._means + self._excess, self._excess, self._value_due),
+            (self._weight.copy(), self._weight, self._weight_due),
+        ):
+            sent = (held * portion)[network.first] * present
+            due += sent
+            kept += np.bincount(network.second, due * heard, network.size)
+            kept -= np.bincount(network.first, sent, network.size)
+            due *= ~heard
+
+
+Engine = UndirectedEngine | PushSumEngine
+
+
+def new_engine(graph: Graph, network: Network, largest: float, *, repair: bool = True) -> Engine:
+    """`largest` bounds the magnitude of a reading."""
+    if network.rules.directed:
+        return PushSumEngine(network)
+    return UndirectedEngine(network, momentum_for(graph, network.rules), largest, repair=repair)

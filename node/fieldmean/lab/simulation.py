@@ -1,0 +1,150 @@
+"""`fieldmean simulate`: a scenario in matrix form, with the outputs of `demo`."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fieldmean.core.dashboard import Dashboard
+from fieldmean.core.estimate import Settling
+from fieldmean.core.figures import summarize
+from fieldmean.core.fixed import ONE
+from fieldmean.core.graphs import senders_to, survey_rounds
+from fieldmean.core.limits import MAX_NODES
+from fieldmean.core.messages import State
+from fieldmean.core.monitor import member_from
+from fieldmean.files.output import open_output, trace_line
+from fieldmean.lab.engine import Array, Network, integer_type, new_engine
+from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows, window_length
+from fieldmean.options import SimulateOptions
+from fieldmean.scenario import Scenario
+from fieldmean.sources import gaussian
+
+_MOST_NODES = 1_000_000
+_SHOW_EVERY_S = 0.5
+
+
+class Simulation:
+    def __init__(self, options: SimulateOptions) -> None:
+        self.scenario = scenario = Scenario(options, _MOST_NODES)
+        self.network = Network(scenario.graph, scenario.rules, options.loss)
+        self.round = 0
+        self.values: Array = np.zeros(0)
+        self.beliefs: Array | None = None
+        if scenario.data:
+            self._decimals, largest = scenario.decimals, scenario.largest_reading
+        else:
+            self._decimals, largest = gaussian.DECIMALS, LARGEST_GAUSSIAN
+            self.beliefs = np.array(
+                [gaussian.paper_belief(options.seed, n) for n in scenario.nodes]
+            )
+        window = window_length(options.window, options.period, scenario.rounds)
+        kind = integer_type((largest + 1) * 10**self._decimals * (window or scenario.rounds))
+        self._means = LocalMeans(self.network.size, window, kind)
+        self._engine = new_engine(scenario.graph, self.network, largest)
+        self._rate = 0.0
+        self._settled = False
+
+    @property
+    def local_means(self) -> Array:
+        return np.asarray(self._means.total / self._means.count, np.float64) / 10.0**self._decimals
+
+    def run(self) -> Iterator[None]:
+        """Yields once in each round, when `values` holds y(t)."""
+        feed, began = self._feed(), time.perf_counter()
+        settling, survey = Settling(), survey_rounds(self.scenario.graph)
+        resolution = float(self.scenario.rules.resolution)
+        while self.round < self.scenario.rounds:
+            self.round += 1
+            next(feed, None)
+            self.values = self._engine.open_round(
+                self._means.total, self._means.count, self._decimals
+            )
+            if not self._settled and self.round % survey == 0:
+                low, high = self.values.min() / resolution, self.values.max() / resolution
+                self._settled = settling.is_over(math.floor(low), math.ceil(high))
+            self._rate = self.round / (time.perf_counter() - began)
+            yield
+            if self.round < self.scenario.rounds:
+                self._engine.close_round(self.round)
+
+    def dashboard(self) -> Dashboard:
+        scenario, size = self.scenario, self.network.size
+        is_listed = size <= MAX_NODES
+        settled = self._settled
+        neighbours = self.network.neighbours(self.round) if is_listed else None
+        values, means = self.values.tolist(), self.local_means.tolist()
+        states = [
+            State(
+                round=self.round,
+                estimate=values[index],
+                local=means[index],
+                samples=int(self._means.samples[index]),
+                settled=settled,
+                generation=0,
+                unit=scenario.unit,
+                reading=int(self._means.latest[index]) / 10**self._decimals,
+                true_mean=None if self.beliefs is None else float(self.beliefs[index]),
+                neighbors=tuple(neighbours[index]) if neighbours else (),
+                hears=tuple(senders_to(scenario.graph, node)),
+                directed=scenario.rules.directed,
+                loss=self.network.loss,
+                rounds_per_second=round(self._rate, 3),
+            )
+            for index, node in enumerate(scenario.nodes)
+        ]
+        listed = zip(scenario.nodes, states, strict=True) if is_listed else ()
+        return replace(
+            summarize(states),
+            mass_drift=self._engine.drift + 0.0,
+            status="settled" if settled else "settling",
+            settled=settled,
+            members=tuple(member_from(node, state) for node, state in listed),
+        )
+
+    def _feed(self) -> Iterator[None]:
+        scenario = self.scenario
+        if self.beliefs is not None:
+            for readings in gaussian_rows(self.beliefs, scenario.rules.seed, scenario.nodes):
+                self._means.add(readings)
+                yield
+        unit = ONE // 10**self._decimals
+        for row in scenario.rows():
+            nodes = np.array([i for i, cell in enumerate(row) if cell is not None], np.intp)
+            cells = [cell // unit for cell in row if cell is not None]
+            self._means.add(np.array(cells, self._means.total.dtype), nodes)
+            yield
+
+
+def simulate(options: SimulateOptions, show: Callable[[Dashboard], None] | None) -> Dashboard:
+    simulation, plot = Simulation(options), None
+    if options.plot:
+        from fieldmean.lab.run_plot import RunPlot
+
+        plot = RunPlot(options.plot, simulation.scenario, simulation.beliefs)
+    with contextlib.ExitStack() as stack:
+        trace = options.trace and stack.enter_context(open_output(options.trace))
+        show_at = time.monotonic()
+        for _ in simulation.run():
+            if trace:
+                neighbours = simulation.network.neighbours(simulation.round)
+                rows = zip(
+                    simulation.scenario.nodes, simulation.values.tolist(), neighbours, strict=True
+                )
+                trace.writelines(trace_line(simulation.round, *row) for row in rows)
+            if plot:
+                plot.add(simulation.round, simulation.values, simulation.local_means)
+            if show and time.monotonic() >= show_at:
+                began = time.monotonic()
+                show(simulation.dashboard())
+                # A large dashboard is slow to build, and must not crowd out the rounds.
+                show_at = time.monotonic() + max(_SHOW_EVERY_S, 5 * (time.monotonic() - began))
+    if plot:
+        plot.save()
+    final = simulation.dashboard()
+    if show:
+        show(final)
+    return final

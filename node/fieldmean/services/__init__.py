@@ -1,0 +1,1 @@
+"""Async shells that connect the state machines to a broker."""

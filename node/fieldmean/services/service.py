@@ -1,0 +1,106 @@
+"""What the node, the topology service and the monitor share: a connection and a timer."""
+
+import asyncio
+import logging
+import math
+import secrets
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+from fieldmean.core.errors import RejectedError
+from fieldmean.core.limits import is_id
+from fieldmean.core.messages import Notice
+from fieldmean.options import BrokerOptions, ServiceOptions
+from fieldmean.services.connection import Connection
+from fieldmean.services.logs import Throttle, log, printable
+from fieldmean.services.tasks import first_to_finish
+from fieldmean.wire.topics import Topics
+
+_TIMER_SLACK_S = 0.001  # uvloop's timers can fire this much early
+
+
+def new_token() -> int:
+    """Tells this process from any other, with no clock or stored counter."""
+    return 1 + secrets.randbelow(2**31 - 1)
+
+
+class Service(ABC):
+    # Retained messages are of unknown age, so most services do not believe them.
+    wants_retained = False
+
+    def __init__(self, options: BrokerOptions, role: str, backlog: int = 1024) -> None:
+        self.topics = Topics(options.cluster)
+        self.connection = Connection(options, role, self, backlog=backlog)
+        if isinstance(options, ServiceOptions):
+            self.connection.health_file = options.health_file
+        self.dropped = 0
+        self.throttle = Throttle()
+        self._loop = asyncio.get_running_loop()
+        self._failure: asyncio.Future[None] = self._loop.create_future()
+        self._timer: asyncio.Handle | None = None
+        self._timer_at = math.inf
+
+    @abstractmethod
+    def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
+        """Take a message, or raise RejectedError."""
+
+    @abstractmethod
+    def tick(self, now: float) -> float:
+        """Do what is due, and return when to be called again."""
+
+    async def run(self) -> None:
+        self.wake_at(-math.inf)
+        try:
+            await first_to_finish(self.connection.run(), self._failure)
+        finally:
+            self._timer_at = -math.inf
+            if self._timer:
+                self._timer.cancel()
+
+    def on_online(self, online: bool) -> None:
+        self.wake_at(-math.inf)
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not retained or self.wants_retained:
+            self._guard(lambda: self._receive(topic, payload))
+
+    def wake_at(self, due_at: float) -> None:
+        """Keep an earlier timer rather than replace it: a spare tick is cheaper."""
+        if due_at >= self._timer_at:
+            return
+        if self._timer:
+            self._timer.cancel()
+        self._timer_at, delay_s = due_at, due_at - time.monotonic()
+        if delay_s <= 0:
+            self._timer = self._loop.call_soon(self._guard, self._on_timer)
+        else:
+            self._timer = self._loop.call_later(
+                delay_s + _TIMER_SLACK_S, self._guard, self._on_timer
+            )
+
+    def announce(self, notice: Notice) -> None:
+        level = logging.WARNING if notice.warning else logging.INFO
+        log.log(level, "%s: %s", self.topics.cluster, printable(notice.text))
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        kind, node = self.topics.parse(topic)
+        try:
+            if kind in ("status", "state") and not is_id(node):
+                raise RejectedError("malformed", "the topic holds no valid id")
+            self.receive(kind, node, payload, time.monotonic())
+        except RejectedError as error:
+            self.dropped += 1
+            self.throttle.warn(error.reason, f"dropped a message on {topic[:200]}: {error}")
+
+    def _on_timer(self) -> None:
+        self._timer, self._timer_at = None, math.inf
+        self.wake_at(self.tick(time.monotonic()))
+
+    def _guard(self, callback: Callable[[], None]) -> None:
+        """The event loop would swallow an error in a callback, and leave a zombie service."""
+        try:
+            callback()
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)

@@ -1,0 +1,68 @@
+"""The topology service on a broker."""
+
+import time
+from dataclasses import replace
+
+from fieldmean.core.limits import MAX_NODES
+from fieldmean.core.messages import Beacon, Notice, Status
+from fieldmean.core.topology import Assign, TopologyMachine, TopologyPlan
+from fieldmean.extras import require
+from fieldmean.files.graph import graph_plan, require_whole
+from fieldmean.files.units import canonical_unit
+from fieldmean.options import TopologyOptions
+from fieldmean.services.connection import Publication
+from fieldmean.services.service import Service, new_token
+from fieldmean.wire.messages import decode, encode
+from fieldmean.wire.topics import ANY
+
+_TICK_S = 0.05
+
+
+def topology_plan(options: TopologyOptions) -> TopologyPlan:
+    rules, graph = options.rules(options.demo_rounds), graph_plan(options)
+    if graph.kind == "fixed":
+        require_whole(graph, graph.nodes, rules)
+    plan = TopologyPlan(
+        rules=rules,
+        graph=graph,
+        expect=options.expect,
+        unit=canonical_unit(options.cluster_unit or ""),
+        presence_timeout_s=options.presence_timeout,
+    )
+    if rules.algorithm != "accelerated":
+        return plan
+    require("numpy", "--algorithm accelerated")
+    from fieldmean.lab.momentum import momentum_for
+
+    return replace(plan, momentum_for=momentum_for)
+
+
+class TopologyService(Service):
+    def __init__(self, options: TopologyOptions) -> None:
+        super().__init__(options, "topology", backlog=2 * MAX_NODES)
+        self.machine = TopologyMachine(new_token(), topology_plan(options))
+        gone = Publication(self.topics.topology, encode(self.machine.farewell()))
+        self.connection.will, self.connection.farewell = gone, lambda: [gone]
+        self.connection.check_publishing([self.topics.topology])
+        self.connection.subscribe_to([self.topics.status(ANY), self.topics.topology])
+
+    def on_online(self, online: bool) -> None:
+        self.machine.set_online(online, time.monotonic())
+
+    def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
+        if kind == "status":
+            self.machine.receive_status(node, decode(Status, payload), now)
+        elif kind == "topology":
+            self.machine.receive_beacon(decode(Beacon, payload), now)
+
+    def tick(self, now: float) -> float:
+        for output in self.machine.step(now):
+            match output:
+                case Assign():
+                    topic = self.topics.assign(output.node)
+                    self.connection.publish(topic, encode(output.assignment))
+                case Beacon():
+                    self.connection.publish(self.topics.topology, encode(output))
+                case Notice():
+                    self.announce(output)
+        return now + _TICK_S

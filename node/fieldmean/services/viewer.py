@@ -1,0 +1,31 @@
+"""A reader of the dashboard topic that notices when the dashboard has stopped."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from fieldmean.core.dashboard import STALE, STALE_AFTER_S, Dashboard
+from fieldmean.options import BrokerOptions
+from fieldmean.services.service import Service
+from fieldmean.wire.messages import decode
+
+
+class ViewerService(Service):
+    wants_retained = True
+
+    def __init__(self, options: BrokerOptions, show: Callable[[Dashboard], None]) -> None:
+        super().__init__(options, "viewer")
+        self._show = show
+        self._last = STALE
+        self._heard_at: float | None = time.monotonic()
+        self.connection.subscribe_to([self.topics.dashboard])
+
+    def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
+        self._last, self._heard_at = decode(Dashboard, payload), now
+        self._show(self._last)
+
+    def tick(self, now: float) -> float:
+        if self._heard_at is not None and now - self._heard_at > STALE_AFTER_S:
+            self._heard_at = None
+            self._show(replace(self._last, status="stale", stale=True, settled=False))
+        return now + 0.5

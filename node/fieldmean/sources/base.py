@@ -1,0 +1,60 @@
+"""What a source is, and what it gives."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from fieldmean.core.errors import BadReadingError
+from fieldmean.files.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
+
+# Battery sensors may report once an hour.
+UNPROMPTED_SILENCE_S = 2 * 3600.0
+
+
+class Reading(NamedTuple):
+    value: Decimal
+    unit: str = ""
+    device: str = ""  # where the source's name does not fix which sensor it is
+
+
+class Fault(NamedTuple):
+    cause: str
+
+
+Event = Reading | Fault | None
+
+
+class ReplaySource(ABC):
+    """Has its events at hand, and gives one per round."""
+
+    identity: str
+    default_silence_s = math.inf
+    true_mean: float | None = None
+
+    @abstractmethod
+    def events(self, start: int) -> Iterator[Event]:
+        """The events after the first `start`."""
+
+
+class LiveSource(ABC):
+    """Gives each event once, when it happens. Rounds never wait for it."""
+
+    identity: str
+    default_silence_s = UNPROMPTED_SILENCE_S
+
+    @abstractmethod
+    def events(self) -> AsyncGenerator[Event, None]: ...
+
+
+def from_text(text: str, decimal_mark: str | None) -> Reading | Fault:
+    """A number standing alone, perhaps with its unit."""
+    text = text.strip()
+    if is_missing(text):
+        return Fault(f"no value ({text!r})")
+    try:
+        number = parse_number(text, DecimalStyle.given(decimal_mark))
+    except (BadReadingError, AmbiguousError) as error:
+        return Fault(str(error))
+    return Reading(number.value, number.unit)

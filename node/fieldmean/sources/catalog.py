@@ -1,0 +1,55 @@
+"""From a `--source` value to its source, and from the machine's sensors to such values."""
+
+from pathlib import Path
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.options import SourceOptions
+from fieldmean.sources.base import LiveSource, ReplaySource
+from fieldmean.sources.command import CommandSource
+from fieldmean.sources.csv_log import CsvSource
+from fieldmean.sources.gaussian import GaussianSource
+from fieldmean.sources.kernel_sensors import KernelSource, find_devices
+from fieldmean.sources.mqtt_topic import MqttSource
+from fieldmean.sources.number_file import FileSource
+from fieldmean.sources.one_wire import OneWireSource, find_probes
+from fieldmean.sources.standard_input import StdinSource
+
+_PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")
+
+
+def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
+    if not options.source:
+        raise FieldmeanError("--source is required; `fieldmean read` lists the sensors here")
+    kind, _, argument = options.source.partition(":")
+    match kind.strip().lower(), bool(argument):
+        case "gaussian", _:
+            return GaussianSource(argument, options.seed, node)
+        case "w1", _:
+            return OneWireSource(argument, options)
+        case "stdin", False:
+            return StdinSource(options.decimal)
+        case "csv", True:
+            return CsvSource(Path(argument).expanduser(), options)
+        case (("iio" | "hwmon") as bus, True):
+            return KernelSource(bus, argument, options)
+        case "file", True:
+            return FileSource(Path(argument).expanduser(), options)
+        case "mqtt", True:
+            return MqttSource(argument, options, node)
+        case "exec", True:
+            return CommandSource(argument, options)
+    forms = SourceOptions.model_fields["source"].description or ""
+    raise FieldmeanError(f"--source {options.source!r} is not one of {forms.rstrip('.')}")
+
+
+def discover() -> list[str]:
+    """The sensors that the kernel knows, each as the options that read it."""
+    found = [f"--source w1:{probe}" for probe in find_probes()]
+    for bus in ("iio", "hwmon"):
+        devices = find_devices(bus)
+        names = [device.name for device in devices]
+        for device in devices:
+            name = device.name if names.count(device.name) == 1 else device.address
+            inside = "  # inside the computer, not the room" * device.name.startswith(_PROCESSORS)
+            found += [f"--source {bus}:{name} --channel {c}{inside}" for c in device.channels()]
+    return found

@@ -1,0 +1,69 @@
+"""A program that prints one number. It runs without a shell, and under a time limit."""
+
+import asyncio
+import contextlib
+import os
+import shlex
+import shutil
+import signal
+import time
+from collections.abc import AsyncGenerator
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.files.text import decode_bytes
+from fieldmean.options import SourceOptions
+from fieldmean.sources.base import Event, Fault, LiveSource, from_text
+from fieldmean.sources.polling import polled_silence_s
+
+_MAX_OUTPUT_BYTES = 4096
+
+
+class CommandSource(LiveSource):
+    def __init__(self, command: str, options: SourceOptions) -> None:
+        try:
+            self._words = shlex.split(command)
+        except ValueError as error:
+            raise FieldmeanError(f"exec: cannot split the command into words: {error}") from None
+        if not self._words or not shutil.which(self._words[0]):
+            raise FieldmeanError(f"exec: found no program {''.join(self._words[:1])!r}")
+        self._options = options
+        self.default_silence_s = polled_silence_s(options)
+        self.identity = f"exec:{shlex.join(self._words)}"
+
+    async def events(self) -> AsyncGenerator[Event, None]:
+        while True:
+            began = time.monotonic()
+            try:
+                event = await self._run()
+            except TimeoutError:
+                event = Fault(f"{self._words[0]} took over {self._options.read_timeout:g} s")
+            except OSError as error:
+                event = Fault(f"cannot run {self._words[0]}: {error.strerror}")
+            yield event
+            await asyncio.sleep(began + self._options.interval - time.monotonic())
+
+    async def _run(self) -> Event:
+        process = await asyncio.create_subprocess_exec(
+            *self._words,
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=asyncio.subprocess.PIPE,
+            env={name: value for name, value in os.environ.items() if name != "FIELDMEAN_PASSWORD"},
+            start_new_session=True,  # so that its children can be ended with it
+        )
+        assert process.stdout
+        try:
+            async with asyncio.timeout(self._options.read_timeout):
+                try:
+                    await process.stdout.readexactly(_MAX_OUTPUT_BYTES)
+                    return Fault(f"{self._words[0]} printed far more than a number")
+                except asyncio.IncompleteReadError as ended:
+                    output = ended.partial
+                if status := await process.wait():
+                    return Fault(f"{self._words[0]} exited with status {status}")
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+            # Unread output would keep the pipe open.
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(process.communicate(), 1)
+        return from_text(decode_bytes(output), self._options.decimal)

@@ -1,0 +1,59 @@
+"""Readings that a device already publishes over MQTT."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncGenerator
+
+import aiomqtt
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.options import BrokerOptions, SourceOptions
+from fieldmean.services.connection import Connection
+from fieldmean.services.tasks import first_to_finish
+from fieldmean.sources.base import Event, Fault, LiveSource
+from fieldmean.sources.payloads import PayloadReader
+
+_BACKLOG = 256
+
+
+class MqttSource(LiveSource):
+    def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
+        try:
+            aiomqtt.Wildcard(topic)
+        except ValueError:
+            raise FieldmeanError(f"mqtt:{topic} is not a valid topic") from None
+        self._reader = PayloadReader(options)
+        self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
+        self._overflowed = False
+        broker = BrokerOptions(broker=options.source_broker) if options.source_broker else options
+        self._connection = Connection(broker, node, self)
+        self._connection.subscribe_to([topic])
+        self.identity = f"mqtt:{topic} {options.field or ''} {options.match or ''}".strip()
+
+    def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
+        try:
+            self._inbox.put_nowait((topic, payload, retained))
+        except asyncio.QueueFull:
+            self._overflowed = True
+
+    def on_online(self, online: bool) -> None:
+        """Nothing to do: the connection subscribes again by itself."""
+
+    async def events(self) -> AsyncGenerator[Event, None]:
+        running = asyncio.ensure_future(self._connection.run())
+        try:
+            while True:
+                if self._inbox.empty():
+                    message = await first_to_finish(self._inbox.get(), asyncio.shield(running))
+                    assert message
+                else:
+                    message = self._inbox.get_nowait()
+                yield self._reader.read(*message, time.time())
+                if self._overflowed:
+                    self._overflowed = False
+                    yield Fault("messages came faster than they could be read")
+        finally:
+            running.cancel()
+            with contextlib.suppress(asyncio.CancelledError, FieldmeanError):
+                await running

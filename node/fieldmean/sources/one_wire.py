@@ -1,0 +1,66 @@
+"""DS18B20 and its relatives, through the kernel's w1_therm driver."""
+
+import re
+from decimal import Decimal
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.files.units import CELSIUS
+from fieldmean.options import SourceOptions
+from fieldmean.sources.base import Event, Fault, Reading
+from fieldmean.sources.polling import PolledSource
+from fieldmean.sources.sysfs import read_attribute, sysfs
+
+_FAMILIES = ("10", "22", "28", "3b", "42")
+_THERMOCOUPLE_FAMILY = "3b"  # shared with the MAX31850, which reads far above 125 °C
+_ANSWER = re.compile(
+    r"((?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (YES|NO)\s+(?:[0-9a-f]{2} ){9}t=(-?[0-9]{1,9})"
+)
+_UNSIGNED_WRAP = 4_096_000  # some kernels print the 16-bit register as if it had no sign
+
+
+def find_probes() -> list[str]:
+    folders = (sysfs() / "bus/w1/devices").glob("*-*")
+    return sorted(folder.name for folder in folders if folder.name[:2] in _FAMILIES)
+
+
+def parse_answer(text: str, probe: str) -> Reading | Fault:
+    if not (answer := _ANSWER.fullmatch(text)):
+        return Fault(f"{probe} gave {'a garbled' if text else 'no'} answer")
+    scratchpad, millidegrees = bytes.fromhex(answer[1]), int(answer[3])
+    if answer[2] == "NO":
+        return Fault(f"{probe} failed its CRC: check the wiring")
+    if not any(scratchpad):
+        return Fault(f"{probe} gave only zeros: check the pull-up resistor")
+    if millidegrees == 85_000 and scratchpad[6] == 0x0C:
+        return Fault(f"{probe} gave its power-on value: check its power")
+    if millidegrees >= _UNSIGNED_WRAP // 2:
+        millidegrees -= _UNSIGNED_WRAP
+    if not -55_000 <= millidegrees <= 125_000 and not probe.startswith(_THERMOCOUPLE_FAMILY):
+        return Fault(f"{probe} gave {millidegrees / 1000} °C, which it cannot measure")
+    return Reading(Decimal(millidegrees).scaleb(-3), CELSIUS, probe)
+
+
+class OneWireSource(PolledSource):
+    def __init__(self, probe: str, options: SourceOptions) -> None:
+        super().__init__(options)
+        self._probe = probe.lower()
+        if probe and not re.fullmatch(rf"({'|'.join(_FAMILIES)})-[0-9a-z]+", self._probe):
+            raise FieldmeanError(
+                f"w1:{probe} is not a thermometer's id, such as w1:28-0316a2794aff"
+            )
+        self.identity = "w1"
+
+    def read(self) -> Event:
+        if not self._probe:
+            probes = find_probes()
+            if len(probes) > 1:
+                choices = ", ".join(f"w1:{probe}" for probe in probes)
+                raise FieldmeanError(f"there are several 1-Wire probes; pick one of {choices}")
+            if not probes:
+                return Fault("no 1-Wire probe found: is dtoverlay=w1-gpio in config.txt?")
+            self._probe = probes[0]
+        try:
+            text = read_attribute(sysfs() / "bus/w1/devices" / self._probe / "w1_slave")
+        except FileNotFoundError:
+            return Fault(f"the probe {self._probe} is not on the bus")
+        return parse_answer(text, self._probe)

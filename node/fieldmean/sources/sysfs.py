@@ -1,0 +1,13 @@
+"""Where the kernel shows sensors."""
+
+import os
+from pathlib import Path
+
+
+def sysfs() -> Path:
+    return Path(os.environ.get("FIELDMEAN_SYSFS") or "/sys")
+
+
+def read_attribute(path: Path) -> str:
+    with path.open("rb") as file:
+        return file.read(4096).decode("ascii", "replace").strip()
