@@ -1,0 +1,146 @@
+"""A node's samples across restarts."""
+
+import json
+import shutil
+import signal
+import zlib
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.options import MemberOptions
+from fieldmean.services import state_file
+from fieldmean.services.intake import Intake
+from fieldmean.sources.base import Reading
+from tests.core.test_wire import json_values
+from tests.support.live import refusal, wait_for
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FORMAT_1 = FIXTURES / "format-1.state"
+
+
+def intake(folder, source="stdin", **options):
+    return Intake(MemberOptions(id="a", state_dir=folder, **{"window": "3"} | options), source, 60)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    (tmp_path / "default").mkdir()
+    return Path(shutil.copy(FORMAT_1, tmp_path / "default" / "a.state"))
+
+
+def test_every_format_has_a_fixture():
+    expected = {f"format-{number}.state" for number in range(1, state_file.FORMAT + 1)}
+    assert {path.name for path in FIXTURES.glob("*.state")} == expected
+
+
+def test_format_1_opens_whole(tmp_path, stored):
+    restored = intake(tmp_path)
+    assert (restored.sensor.mean, restored.sensor.local.samples) == (21.5, 5)
+    restored.take(Reading(Decimal(24), "°C"))
+    assert restored.sensor.mean == 23
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"source": "w1"}, "another source"),
+        ({"unit": "F"}, "another source, unit"),
+        ({"offset": "0.5"}, "calibration"),
+        ({"window": "all"}, "another window"),
+    ],
+)
+def test_samples_that_mean_something_else_are_set_aside(tmp_path, stored, caplog, changes, cause):
+    assert intake(tmp_path, **changes).sensor.local.count == 0
+    assert cause in caplog.text
+    assert stored.with_suffix(".aside-1").read_bytes() == FORMAT_1.read_bytes()
+
+
+@pytest.mark.parametrize("reading", [Reading(Decimal(50), "%"), Reading(Decimal(50), "C", "28-b")])
+def test_a_first_reading_in_another_unit_or_from_another_probe_starts_afresh(
+    tmp_path, stored, reading
+):
+    restored = intake(tmp_path)
+    restored.take(reading)
+    assert restored.sensor.mean == 50
+    assert stored.with_suffix(".aside-1").exists()
+
+
+def test_every_cut_and_every_flipped_byte_is_caught():
+    whole = FORMAT_1.read_bytes()
+    for position in range(len(whole) - 1):
+        flipped = whole[:position] + bytes([whole[position] ^ 1]) + whole[position + 1 :]
+        for damaged in (whole[:position], flipped):
+            with pytest.raises(FieldmeanError, match="damaged"):
+                state_file.parse(damaged)
+
+
+@given(st.binary(), st.booleans())
+def test_no_bytes_raise_anything_but_our_error(body, with_checksum):
+    with pytest.raises(FieldmeanError):
+        state_file.parse(b"%s\n%08x" % (body, zlib.crc32(body)) if with_checksum else body)
+
+
+@given(st.data(), json_values)
+def test_no_field_value_raises_anything_but_our_error(data, value):
+    document = json.loads(FORMAT_1.read_text().splitlines()[0])
+    if data.draw(st.booleans()):
+        document["buckets"][0][data.draw(st.integers(0, 2))] = value
+    else:
+        document[data.draw(st.sampled_from(sorted(document)))] = value
+    body = json.dumps(document).encode()
+    try:
+        samples = state_file.parse(b"%s\n%08x" % (body, zlib.crc32(body)))
+    except FieldmeanError as error:
+        assert "damaged" in str(error) or "format" in str(error)
+    else:
+        assert state_file.parse(state_file.serialize(samples)) == samples
+
+
+def test_a_write_that_fails_halfway_leaves_the_old_file(tmp_path, stored, monkeypatch):
+    file = state_file.StateFile(tmp_path, "default", "a")
+
+    def power_cut(descriptor):
+        raise OSError("no power")
+
+    monkeypatch.setattr(state_file.os, "fsync", power_cut)
+    with pytest.raises(OSError, match="no power"):
+        file.save(state_file.parse(stored.read_bytes()).model_copy(update={"samples": 6}))
+    assert stored.read_bytes() == FORMAT_1.read_bytes()
+
+
+def test_each_row_of_a_log_counts_once_across_kill_9_and_a_clean_stop(rig, write):
+    rig.mosquitto()
+    tap, path = rig.tap(), rig.folder / "default" / "a.state"
+    log = write("value\n" + "".join(f"{number}\n" for number in range(1, 151)))
+    flags = ["--id", "a", "--source", f"csv:{log}", "--state-dir", rig.folder]
+    path.parent.mkdir()
+    path.write_bytes(bytes(100))
+    rig.topology()
+    node = rig.start("node", *flags, "--save-interval", 0.2)
+    node.wait_for_log("damaged")
+    assert "another running node" in refusal(
+        "node", "--broker", rig.broker.url, *flags[:2], "--source", "stdin", *flags[4:]
+    )
+    wait_for(lambda: path.exists() and state_file.parse(path.read_bytes()).samples > 10)
+    node.stop(signal.SIGKILL)
+    saved = state_file.parse(path.read_bytes()).samples
+
+    node = rig.start("node", *flags)
+    node.wait_for_log(f"restored {saved} samples")
+    seen = tap.next("node/a/state", lambda state: state["samples"] > saved + 20)["samples"]
+    assert node.stop() == 0
+    assert state_file.parse(path.read_bytes()).samples >= seen
+
+    rig.start("node", *flags).wait_for_log("restored")
+    assert (
+        tap.next(
+            "node/a/state",
+            lambda state: state["reading"] in (150, None) and state["samples"] == 150,
+        )["local"]
+        == 75.5
+    )
