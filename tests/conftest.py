@@ -4,6 +4,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.live import Rig
+from tests.support.sysfs import FakeSysfs
 
 settings.register_profile(
     "seeded",
@@ -34,3 +35,9 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def sysfs(tmp_path, monkeypatch):
+    monkeypatch.setenv("FIELDMEAN_SYSFS", str(tmp_path / "sys"))
+    return FakeSysfs(tmp_path / "sys")

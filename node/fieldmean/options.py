@@ -17,7 +17,8 @@ from pydantic import (
 )
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S, check_id
+from fieldmean.core.ids import check_id
+from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
 from fieldmean.core.rules import Algorithm, Quantizer, Rules, Weights
 from fieldmean.core.window import Window, parse_duration_s
 
@@ -189,7 +190,10 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
     field: str | None = option(None, "The path to the value in a JSON message, such as a.b.")
     match: str | None = option(None, "KEY=VALUE[,...] that picks one device in JSON messages.")
     accept_retained: bool = option(False, "Count a retained message, whose age is unknown.")
-    source_broker: Url | None = option(None, "Read mqtt: from this broker, with no credentials.")
+    source_broker: Url | None = option(None, "Read mqtt: from this broker, not --broker.")
+    source_username: str | None = option(None, "The login for --source-broker.")
+    source_password_file: Path | None = option(None, "Holds the password for --source-broker.")
+    source_ca_file: Path | None = option(None, "The authority to trust for --source-broker.")
     interval: Seconds = option(1.0, "Seconds between reads of a sensor, file or command.", ge=0.01)
     read_timeout: Seconds = option(10.0, "Give up one read after this many seconds.", gt=0)
     seed: int = option(0, "Seeds the gaussian source.")

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
-from fieldmean.core.graphs import abridge
-from fieldmean.core.limits import natural_order
+from fieldmean.core.ids import abridge, natural_order
 from fieldmean.files.data import DataFile
 from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.options import RunOptions

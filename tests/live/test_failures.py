@@ -84,7 +84,7 @@ def test_the_monitor_is_killed_and_the_dashboard_says_that_it_is_stale(rig):
     watch = rig.start("watch")
     watch.wait_for_log("nodes 2  average 15")
     rig.monitor.send_signal(signal.SIGSTOP)
-    watch.wait_for_log("stale")
+    watch.wait_for_log("  stale")
     rig.monitor.stop(signal.SIGKILL)
     wait_for(lambda: tap.all("dashboard")[-1]["stale"])
     late = rig.tap()

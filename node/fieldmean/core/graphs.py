@@ -12,7 +12,8 @@ import networkx as nx
 
 from fieldmean.core.draws import key_of, uniform
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.limits import MAX_DEGREE, natural_order
+from fieldmean.core.ids import abridge, natural_order
+from fieldmean.core.limits import MAX_DEGREE
 
 if TYPE_CHECKING:
     Graph: TypeAlias = nx.Graph[str]
@@ -95,11 +96,6 @@ def describe_split(graph: Graph) -> str:
     listed = ", ".join("{" + abridge(part, 12) + "}" for part in found[:8])
     whole = "strongly connected" if graph.is_directed() else "connected"
     return f"the graph is not {whole}: it has {len(found)} parts: {listed}"
-
-
-def abridge(names: list[str], most: int) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return " ".join(names[:most]) + more
 
 
 def require_usable(graph: Graph) -> None:

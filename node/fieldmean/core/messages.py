@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from annotated_types import Interval, MaxLen, Predicate
 
-from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT, is_id
+from fieldmean.core.ids import is_id
+from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT
 from fieldmean.core.rules import MOMENTUM_SCALE, Rules
 
 NodeId = Annotated[str, Predicate(is_id)]

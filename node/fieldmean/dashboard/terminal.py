@@ -12,7 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fieldmean.core.dashboard import Dashboard, Member
-from fieldmean.core.graphs import abridge
+from fieldmean.core.ids import abridge
 from fieldmean.dashboard.wording import figure, verdict
 from fieldmean.services.logs import printable
 
@@ -23,7 +23,7 @@ _COLOURS = {"settled": "green", "settling": "yellow", "empty": "dim"}
 
 def plain_line(dashboard: Dashboard) -> str:
     if not dashboard.nodes:
-        return f"{dashboard.status}: {verdict(dashboard)}"
+        return verdict(dashboard)
     error = f"  error {figure(dashboard.error, 3)}" if dashboard.error is not None else ""
     left = f"  departed {abridge(list(dashboard.departed), 6)}" if dashboard.departed else ""
     late = f" {abridge(list(dashboard.late), 6)}" if dashboard.status == "late" else ""

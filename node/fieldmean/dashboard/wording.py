@@ -1,7 +1,7 @@
 """The dashboard in words, shared by the terminal and the page."""
 
 from fieldmean.core.dashboard import Dashboard
-from fieldmean.core.graphs import abridge
+from fieldmean.core.ids import abridge
 
 
 def verdict(dashboard: Dashboard) -> str:

@@ -21,6 +21,8 @@ _NUMBER = re.compile(
     r"([+-]?) ?([.,]?[0-9][0-9.,]{0,60}|[1-9][0-9]{0,2}(?:[ '\u2019][0-9]{3}){1,4}(?:[.,][0-9]+)?)"
     r"([eE][+-]?[0-9]{1,4})?\s*([^0-9\s.,][^.,]{0,22})?"
 )
+_ACCOUNTING_MINUS = re.compile(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$")
+_FAULT = re.compile(r"[-+]?inf(inity)?|err(or)?|fail(ed)?|timeout|ovf", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
@@ -77,7 +79,7 @@ def _tidy(cell: str) -> str:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    found = _NUMBER.fullmatch(_tidy(cell))
+    found = _NUMBER.fullmatch(_ACCOUNTING_MINUS.sub(r"-\1\2", _tidy(cell)))
     return found if found and (not found[4] or found[4] == "°" or is_unit(found[4])) else None
 
 
@@ -90,7 +92,7 @@ def is_time(cell: str) -> bool:
 
 
 def kind_of(cell: str) -> Kind:
-    if is_missing(cell):
+    if is_missing(cell) or _FAULT.fullmatch(cell):
         return "missing"
     if is_time(cell):
         return "time"

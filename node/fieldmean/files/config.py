@@ -11,9 +11,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.text import read_text
 
 # Relative paths in these mean "beside the file", wherever the process was started.
-_PATH_KEYS = frozenset(
-    "password_file ca_file cert_file key_file state_dir health_file positions data".split()
-)
+_PATH_KEY_ENDINGS = ("_file", "_dir", "positions", "data")
 
 
 @dataclass(frozen=True)
@@ -53,7 +51,7 @@ def _options(table: dict[str, Any], path: Path, known: Collection[str]) -> dict[
 
 
 def _beside(folder: Path, key: str, value: str) -> str:
-    if key in _PATH_KEYS or (key == "graph" and (folder / value).is_file()):
+    if key.endswith(_PATH_KEY_ENDINGS) or (key == "graph" and (folder / value).is_file()):
         return str(folder / Path(value).expanduser())
     kind, _, argument = value.partition(":")
     if key == "source" and kind in ("csv", "file") and argument:

@@ -7,7 +7,8 @@ from pathlib import Path
 from fieldmean.core import graphs
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.graphs import Graph, GraphPlan, Link, Point
-from fieldmean.core.limits import MAX_MAGNITUDE, natural_order
+from fieldmean.core.ids import abridge, natural_order
+from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.rules import Rules
 from fieldmean.files.layout import is_comment
 from fieldmean.files.names import node_id
@@ -51,9 +52,7 @@ def graph_plan(options: ClusterOptions) -> GraphPlan:
 def require_whole(plan: GraphPlan, nodes: Collection[str], rules: Rules) -> Graph:
     """The graph of these nodes, if it has a place for each and connects them."""
     if plan.kind == "fixed" and (absent := sorted(set(nodes) - plan.nodes, key=natural_order)):
-        raise FieldmeanError(
-            f"the graph is not connected: it leaves out {graphs.abridge(absent, 12)}"
-        )
+        raise FieldmeanError(f"the graph is not connected: it leaves out {abridge(absent, 12)}")
     if refusal := plan.refusal(next(iter(nodes)), len(nodes) - 1):
         raise FieldmeanError(refusal)
     graph = plan.build(nodes, rules.seed, directed=rules.directed)

@@ -86,10 +86,21 @@ def detect_layout(lines: Sequence[Line], options: TableOptions) -> Layout:
     if delimiter == SPACES:
         candidates = (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
     trials = [_Trial(texts, candidate, options) for candidate in candidates]
-    best = max(trials, key=lambda trial: trial.score)
+    # Titles and damage blur the count, so among the nearly best, the plainest delimiter wins.
+    enough = 0.8 * max(trial.understood for trial in trials)
+    best = max(trials, key=lambda trial: (trial.understood >= enough, trial.splits))
+    if best.delimiter in (_WHOLE_LINE, SPACES) and len(trials) > 1:
+        best = _settle_spaces(best, *trials[-2:])
     if not delimiter and best.delimiter == "," and len(best.kinds) == 2:
         best = _settle_lone_comma(best, trials[_CANDIDATES.index(_WHOLE_LINE)], options)
     return best.layout(lines)
+
+
+def _settle_spaces(best: "_Trial", plain: "_Trial", stamped: "_Trial") -> "_Trial":
+    """`10 200` is two numbers unless a header names one, and a timestamp is one column or two."""
+    if best.delimiter == _WHOLE_LINE and (not plain.splits or (best.names and not plain.names)):
+        return best
+    return stamped if stamped.names and not plain.names else plain
 
 
 def _settle_lone_comma(two: "_Trial", one: "_Trial", options: TableOptions) -> "_Trial":
@@ -110,6 +121,7 @@ class _Trial:
 
     def __init__(self, texts: list[str], delimiter: str, options: TableOptions) -> None:
         self.delimiter = delimiter
+        self._spaced = delimiter in (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
         self._header = options.header
         self._comments = [is_comment(text) for text in texts]
         self._rows = [
@@ -132,11 +144,9 @@ class _Trial:
         self.data = [self._rows[i] for i in live if i >= self._first and any(self._rows[i])]
         # Rows that have a value, and in which no cell looks like several that failed to split.
         self.understood = sum(
-            not any(map(_is_unsplit, self._rows[index], self._kinds[index])) for index in valued
+            not any(map(_is_unsplit, self._rows[index], self._kinds[index])) for index in body
         )
-        splits = delimiter == _WHOLE_LINE or widths[width] * (width > 1) > len(valued) / 2
-        self._spaced = delimiter in (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
-        self.score = (self.understood, len(valued), splits, bool(self.names) and not self._spaced)
+        self.splits = delimiter == _WHOLE_LINE or widths[width] * (width > 1) > len(valued) / 2
 
     def layout(self, lines: Sequence[Line]) -> Layout:
         above = [
@@ -174,10 +184,9 @@ class _Trial:
     def _find_header(self) -> list[str]:
         """The last row above the data that has a name for about every column."""
         filled = [column for column, kind in enumerate(self.kinds) if kind != "missing"]
-        spaced = self.delimiter in (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
         candidates: list[tuple[bool, int]] = []
         for index, row in enumerate(self._rows[: self._first]):
-            if (spaced or self._comments[index]) and len(row) != len(self.kinds):
+            if (self._spaced or self._comments[index]) and len(row) != len(self.kinds):
                 continue
             # The first may be blank, as over an index.
             named = all(column < len(row) and row[column] for column in filled[1:] or filled)

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from fieldmean.core.limits import check_id, is_id
+from fieldmean.core.ids import check_id, is_id
 
 
 def node_id(name: str, fallback: str = "") -> str:

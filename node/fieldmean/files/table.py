@@ -134,7 +134,8 @@ class Table:
         if name:
             return name.lower() in ("t", "i", "n", "k") and rising and len(set(steps)) == 1
         counting = steps.count(1) >= max(2 if self.layout.names else 4, 0.8 * len(steps))
-        return counting and self.sample(0)[0] in ("0", "1") and self._steps(1) != steps
+        is_alone = bool(self.layout.names) or self._steps(1) != steps  # or the readings are a ramp
+        return counting and self.sample(0)[0] in ("0", "1") and is_alone
 
     def value_columns(self) -> list[int]:
         """Those with numbers, and named ones that are empty so far."""

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldmean.core.graphs import Graph
+from fieldmean.core.graphs import Graph, parts
 from fieldmean.core.rules import MOMENTUM_SCALE, Rules
 
-_LANCZOS_STEPS = 150
+_LANCZOS_STEPS = 200
 _MOST = 0.95
 
 
@@ -44,19 +44,25 @@ def spectral_gap(graph: Graph) -> float:
             np.bincount(first, flow, size), np.bincount(second, flow, size), dtype=float
         )
 
-    # Starting inside the range of I - W keeps the constant vectors, of eigenvalue 0, out.
-    vector = laplacian(np.random.default_rng(0).standard_normal(size))
+    part_of = {node: number for number, part in enumerate(parts(graph)) for node in part}
+    labels = np.array([part_of[node] for node in graph])
+    sizes = np.bincount(labels)
+
+    def centred(vector: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Rounding keeps bringing back the constant vectors, whose eigenvalue is 0."""
+        return np.asarray(vector - (np.bincount(labels, vector) / sizes)[labels])
+
+    vector = centred(np.random.default_rng(0).standard_normal(size))
     vector /= np.linalg.norm(vector)
     previous = np.zeros(size)
     diagonal, off_diagonal = [], [0.0]
     for _ in range(min(_LANCZOS_STEPS, size - 1)):
         image = laplacian(vector) - off_diagonal[-1] * previous
         diagonal.append(float(image @ vector))
-        image -= diagonal[-1] * vector + image.mean()
+        image = centred(image - diagonal[-1] * vector)
         if (norm := float(np.linalg.norm(image))) < 1e-8:
             break
         off_diagonal.append(norm)
         previous, vector = vector, image / norm
     tridiagonal = np.diag(diagonal) + np.diag(off_diagonal[1 : len(diagonal)], -1)
-    eigenvalues = np.linalg.eigvalsh(tridiagonal)
-    return min(1.0, float(eigenvalues[eigenvalues > 1e-7][0]))
+    return float(np.clip(np.linalg.eigvalsh(tridiagonal)[0], 0, 1))

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import is_id
+from fieldmean.core.ids import is_id
 from fieldmean.core.messages import Notice
 from fieldmean.options import BrokerOptions, ServiceOptions
 from fieldmean.services.connection import Connection

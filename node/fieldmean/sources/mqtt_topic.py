@@ -26,7 +26,14 @@ class MqttSource(LiveSource):
         self._reader = PayloadReader(options)
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
         self._overflowed = False
-        broker = BrokerOptions(broker=options.source_broker) if options.source_broker else options
+        broker: BrokerOptions = options
+        if options.source_broker:  # which must never be sent the cluster's password
+            broker = BrokerOptions(
+                broker=options.source_broker,
+                username=options.source_username,
+                password_file=options.source_password_file,
+                ca_file=options.source_ca_file,
+            )
         self._connection = Connection(broker, node, self)
         self._connection.subscribe_to([topic])
         self.identity = f"mqtt:{topic} {options.field or ''} {options.match or ''}".strip()

@@ -48,7 +48,7 @@ class PolledSource(LiveSource):
     async def events(self) -> AsyncGenerator[Event, None]:
         while True:
             began = time.monotonic()
-            reading = in_thread(self._read_or_fault)
+            reading = in_thread(self.poll)
             # A hung read is waited out, not repeated, so that threads do not pile up.
             while not (await asyncio.wait([reading], timeout=self.timeout_s))[0]:
                 yield Fault(
@@ -57,7 +57,7 @@ class PolledSource(LiveSource):
             yield reading.result()
             await asyncio.sleep(began + self.interval_s - time.monotonic())
 
-    def _read_or_fault(self) -> Event:
+    def poll(self) -> Event:
         try:
             return self.read()
         except OSError as error:

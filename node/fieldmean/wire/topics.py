@@ -1,6 +1,6 @@
 """Topic names. A node's id is a whole level, so that one ACL pattern confines each node."""
 
-from fieldmean.core.limits import check_id
+from fieldmean.core.ids import check_id
 
 ANY = "+"
 
