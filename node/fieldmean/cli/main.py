@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from fieldmean import options
+from fieldmean.cli import site
 from fieldmean.cli.command import Settings, command
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.extras import require
@@ -126,6 +127,9 @@ def paper(settings: Settings[options.PaperOptions]) -> None:
     run_paper(settings.one())
 
 
+app.add_typer(site.app, name="site")
+
+
 class _LogHandler(logging.Handler):
     """Looks standard error up each time, as a live terminal view replaces it."""
 
@@ -149,6 +153,9 @@ def main() -> None:
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    except ModuleNotFoundError as error:  # the Raspberry Pi installer brings only what a node needs
+        print(f"fieldmean: this command needs the package {error.name}", file=sys.stderr)
+        status = 1
     except Exception as error:
         # Typer does not export the base class of its usage errors.
         usage = getattr(error, "format_message", None)

@@ -1,7 +1,6 @@
 """`monitor` and `watch`."""
 
 from fieldmean.dashboard.home_assistant import HomeAssistantView
-from fieldmean.extras import require
 from fieldmean.options import BrokerOptions, MonitorOptions, listen_address
 from fieldmean.services.monitor import MonitorService
 from fieldmean.services.tasks import first_to_finish
@@ -17,7 +16,6 @@ async def run_monitor(options: MonitorOptions) -> None:
     if not options.http:
         await service.run()
         return
-    require("aiohttp", "--http")
     from fieldmean.dashboard.web import WebView
 
     page = WebView(options.cluster)

@@ -1,0 +1,1 @@
+"""Keys, passwords and broker settings for a cluster on a LAN."""

@@ -1,0 +1,131 @@
+"""What can be checked of a Raspberry Pi without one."""
+
+import re
+import sys
+import tarfile
+
+import pytest
+
+from tests.support.containers import Stack, base_image, compose_commands, debootstrap, docker, shell
+from tests.support.live import free_port, run
+from tests.support.needs import ROOT, tool
+from tests.support.sysfs import w1_answer
+
+DEPLOY = ROOT / "deploy"
+UNIT = "/etc/systemd/system/fieldmean-node.service"
+
+
+def test_the_scripts_pass_shellcheck():
+    scripts = [DEPLOY / "install.sh", ROOT / "broker_config" / "run", ROOT / ".ci" / "run"]
+    assert shell(tool("shellcheck"), *scripts) == ""
+
+
+def node_wheels(verb, machine, python, *flags):
+    platforms = [f"--platform=manylinux_2_{minor}_{machine}" for minor in (17, 28, 31)]
+    shell(
+        *(sys.executable, "-m", "pip", verb, "--only-binary=:all:", f"--python-version={python}"),
+        *(*platforms, "-c", DEPLOY / "constraints.txt", "-r", DEPLOY / "node-requirements.txt"),
+        *flags,
+    )
+
+
+@pytest.mark.containers
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
+@pytest.mark.parametrize("machine", ["aarch64", "armv7l"])
+def test_all_that_a_node_needs_has_a_wheel_for_arm(tmp_path, machine, python):
+    node_wheels("download", machine, python, "--dest", tmp_path)
+    assert len(list(tmp_path.glob(f"pydantic_core-*{machine}*.whl"))) == 1
+
+
+@pytest.mark.containers
+@pytest.mark.timeout(900)
+def test_a_node_runs_on_32_bit_arm(rig, sysfs):
+    qemu, root = tool("qemu-arm-static", "qemu-arm"), rig.folder / "armhf"
+    debootstrap(root, "--download-only", "--arch=armhf", "--include=python3")
+    for package in (root / "var/cache/apt/archives").glob("*.deb"):
+        shell("dpkg-deb", "--extract", package, root)
+    node_wheels("install", "armv7l", "3.11", "--no-compile", "--target", rig.folder / "wheels")
+    python = [qemu, "-L", root, root / "usr/bin/python3.11"]
+    paths = {"PYTHONHOME": f"{root}/usr", "PYTHONPATH": f"{rig.folder}/wheels:{ROOT}/node"}
+    assert shell(*python, "-c", "import sys; print(sys.maxsize)", env=paths) == f"{2**31 - 1}\n"
+    sysfs.probe(-10500)
+    tap = rig.cluster([20, 20.5], "--deadline", 1)
+    flags = ["--id", "arm", "--source", "w1", "--broker", rig.broker.url]
+    rig.spawn([*python, "-m", "fieldmean", "node", *flags], env=paths)
+    tap.agreed(10, 3)
+
+
+@pytest.mark.containers
+@pytest.mark.timeout(900)
+def test_the_installer_in_a_clean_debian_joins_a_tls_site_upgrades_and_uninstalls(rig):
+    site, port = rig.folder / "site", free_port()
+    assert (
+        run("site", "init", "broker", "--port", port, "--node", "kitchen", "--dir", site).returncode
+        == 0
+    )
+    with tarfile.open(rig.folder / "upload.tar", "w") as archive:
+        for name in ("deploy", "node", "broker_config", "pyproject.toml", "README.md"):
+            archive.add(ROOT / name, f"fieldmean/{name}")
+        archive.add(site / "clients" / "kitchen", "kitchen")
+    variables = {"SITE_BIND": "127.0.0.1", "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
+    with Stack(
+        compose_commands()[0], "deploy/site.yml", variables, "--env-file", site / "compose.env"
+    ) as hub:
+        hub("up", "-d")
+        hub.wait_until_healthy()
+        assert all(docker("exec", container, "id", "-u") != "0" for container in hub.containers())
+        password = (site / "clients" / "viewer" / "password").read_text().strip()
+        tap = rig.tap(port, login=("viewer", password), ca_file=site / "ca.crt")
+        network = f"--network={hub.name}_default"
+        pi = docker("run", "--detach", "--init", network, base_image(), "sleep", "infinity")
+        try:
+            with (rig.folder / "upload.tar").open() as upload:
+                docker("exec", "-i", pi, "tar", "-xC", "/root", stdin=upload)
+            check_installer(
+                lambda script: docker("exec", "-w", "/root", pi, "sh", "-ec", script), tap
+            )
+        finally:
+            docker("rm", "--force", pi)
+
+
+def check_installer(on_pi, tap):
+    install = "fieldmean/deploy/install.sh --credentials kitchen --w1"
+    answer = w1_answer("58 01 4b 46 7f ff 08 10 f9", 21500)
+    on_pi("mkdir -p /boot/firmware /fake/bus/w1/devices/28-01")
+    on_pi("echo '[cm4]' > /boot/firmware/config.txt")
+    on_pi(f"printf '{answer}' > /fake/bus/w1/devices/28-01/w1_slave; groupadd gpio")
+    on_pi(install)
+    assert (
+        on_pi("stat -c '%a %U' /etc/fieldmean/password; id -Gn fieldmean")
+        == "600 fieldmean\nfieldmean gpio"
+    )
+
+    # The container has no running systemd, so the unit's command is run as the unit's user.
+    command = re.search("ExecStart=(.*)", on_pi(f"cat {UNIT}"))[1]
+    as_user = "setpriv --reuid fieldmean --regid fieldmean --init-groups"
+    start = f"cd /; FIELDMEAN_SYSFS=/fake {as_user} {command} > /tmp/log 2>&1 & echo $! > /tmp/pid"
+    stop = "kill $(cat /tmp/pid); tail --pid $(cat /tmp/pid) -f /dev/null"
+    on_pi(start)
+    assert tap.agreed(21.5, 1)["members"][0]["id"] == "kitchen"
+    on_pi(stop)
+
+    on_pi("sed -i s/^max.*/max=79/ /etc/fieldmean/node.toml")
+    before = on_pi("cat /etc/fieldmean/node.toml /boot/firmware/config.txt")
+    assert before.endswith("[all]\ndtoverlay=w1-gpio,gpiopin=4")
+    on_pi(install)
+    assert on_pi("cat /etc/fieldmean/node.toml /boot/firmware/config.txt") == before
+    assert len(on_pi("ls /opt/fieldmean").split()) == 2
+    tap.next("dashboard", lambda board: not board["nodes"])
+    on_pi(start)
+    tap.agreed(21.5, 1)
+    assert "restored" in on_pi(f"{stop}; cat /tmp/log")
+
+    on_pi("apt-get install -y --no-install-recommends systemd")
+    assert on_pi(f"systemd-analyze verify {UNIT} 2>&1") == ""
+    on_pi(f"systemd-analyze security --offline=true --threshold=20 {UNIT}")
+
+    leftovers = f"ls -d /opt/fieldmean /etc/fieldmean /var/lib/fieldmean {UNIT} 2>/dev/null || true"
+    on_pi("fieldmean/deploy/install.sh --uninstall")
+    assert on_pi(leftovers).split() == ["/etc/fieldmean", "/var/lib/fieldmean"]
+    on_pi("fieldmean/deploy/install.sh --uninstall --purge")
+    assert on_pi(leftovers) == ""

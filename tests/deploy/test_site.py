@@ -1,0 +1,190 @@
+"""A site made by `fieldmean site`, on a real Mosquitto with the shipped settings and ACL."""
+
+import subprocess
+
+import psutil
+import pytest
+
+from tests.support.containers import shell
+from tests.support.live import FIELDMEAN, free_port, is_listening, refusal, run, wait_for
+from tests.support.needs import tool
+
+TOPICS = [
+    f"fieldmean/default/{topic}"
+    for topic in (
+        *(
+            f"node/{name}/{kind}"
+            for name in ("a", "b", "viewer", "monitor", "topology")
+            for kind in ("share", "state", "status")
+        ),
+        *("assign/a", "assign/b", "topology", "dashboard"),
+    )
+]
+
+
+class RunningSite:
+    def __init__(self, rig):
+        tool("mosquitto")
+        self.rig, self.folder, self.port = rig, rig.folder / "site", free_port()
+        self.url = f"mqtts://127.0.0.1:{self.port}"
+        self.manage(
+            "init", "127.0.0.1", "hub.example", "--port", self.port, "--node", "a", "--node", "b"
+        )
+        self.settings = self.folder / "broker" / "mosquitto.conf"
+        self.configure(f"listener {self.port}", f"listener {self.port} 127.0.0.1")
+
+    def configure(self, old, new):
+        self.settings.write_text(self.settings.read_text().replace(old, new))
+
+    def start_broker(self):
+        self.broker = self.rig.spawn([self.folder / "broker" / "run"])
+        wait_for(lambda: is_listening(self.port), lambda: self.broker.log)
+
+    def manage(self, *arguments):
+        result = run("site", *arguments, "--dir", self.folder)
+        assert result.returncode == 0, result.stderr
+        return result.stdout + result.stderr
+
+    def config(self, name):
+        return ["--config", self.folder / "clients" / name / "client.toml"]
+
+    def password(self, name):
+        return (self.folder / "clients" / name / "password").read_text().strip()
+
+    def start(self, name, *arguments):
+        return self.rig.spawn([*FIELDMEAN, *arguments, *self.config(name)])
+
+    def tap(self, name):
+        return self.rig.tap(
+            self.port, login=(name, self.password(name)), ca_file=self.folder / "ca.crt"
+        )
+
+
+@pytest.fixture
+def site(rig):
+    site = RunningSite(rig)
+    yield site
+    if hasattr(site, "broker"):
+        assert site.broker.stop() == 0
+
+
+def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site):
+    site.start_broker()
+    tap = site.tap("viewer")
+    processes = [
+        site.start("topology", "topology", "--period", 0.03),
+        site.start("monitor", "monitor"),
+    ]
+    processes += [
+        site.start(name, "node", "--source", f"gaussian:{x},0")
+        for name, x in (("a", 10), ("b", 20))
+    ]
+    tap.agreed(15, 2)
+    said = site.manage("add", "c")
+    site.broker.wait_for_log("Reloading")
+    processes.append(site.start("c", "node", "--source", "gaussian:60,0"))
+    tap.agreed(30, 3)
+
+    passwords = [site.password(name) for name in ("a", "b", "c", "topology", "monitor", "viewer")]
+    assert len(set(passwords)) == 6
+    said += site.manage("revoke", "a")
+    tap.agreed(40, 2)
+    processes[2].wait_for_log("wrong user name or password")
+
+    public = (
+        said + site.broker.log + str(tap.heard) + (site.folder / "broker" / "passwords").read_text()
+    )
+    public += "".join(each.log + str(psutil.Process(each.pid).cmdline()) for each in processes)
+    assert not any(password in public for password in passwords)
+    assert all(path.stat().st_mode & 0o077 == 0 for path in [site.folder, *site.folder.rglob("*")])
+    shell(tool("git"), "init", site.rig.folder)
+    assert "site" not in shell("git", "-C", site.rig.folder, "status", "--porcelain")
+
+
+def test_each_login_can_write_only_its_own_topics(site):
+    site.start_broker()
+    witness = site.tap("viewer")
+    allowed = {
+        "a": ["node/a/share", "node/a/state", "node/a/status"],
+        "topology": ["assign/a", "assign/b", "topology"],
+        "monitor": ["dashboard"],
+        "viewer": [],
+    }
+    for name in allowed:
+        tap = site.tap(name)
+        for topic in TOPICS:
+            tap.publish(topic, name)
+    site.tap("b").publish("fieldmean/default/node/b/state", "end")
+    wait_for(lambda: witness.heard["fieldmean/default/node/b/state"])
+    passed = {(topic, payload.decode()) for topic in TOPICS for payload in witness.heard[topic]}
+    expected = {(f"fieldmean/default/{topic}", name) for name in allowed for topic in allowed[name]}
+    assert passed == expected | {("fieldmean/default/node/b/state", "end")}
+
+    impostor = site.start("a", "node", "--username", "a", "--id", "b", "--source", "gaussian")
+    impostor.wait_for_log("drops what 'a' publishes to fieldmean/default/node/b/")
+    site.start("viewer", "monitor").wait_for_log(
+        "'viewer' publishes to fieldmean/default/dashboard"
+    )
+
+
+def test_refusals_name_their_cause(site, write):
+    site.start_broker()
+    trusting = ["watch", "--broker", site.url, "--ca-file", site.folder / "ca.crt"]
+    assert "anonymous" in refusal(*trusting)
+    assert "wrong user name or password" in refusal(*trusting, env={"FIELDMEAN_PASSWORD": "guess"})
+    good = site.rig.spawn(
+        [*FIELDMEAN, *trusting], env={"FIELDMEAN_PASSWORD": site.password("viewer")}
+    )
+    good.wait_for_log("connected")
+
+    run("site", "init", "127.0.0.1", "--dir", site.rig.folder / "other")
+    assert "untrusted certificate" in refusal(*trusting[:3])
+    assert "untrusted certificate" in refusal(*trusting[:4], site.rig.folder / "other" / "ca.crt")
+    assert "cannot use the certificate" in refusal(*trusting[:4], write("not PEM"))
+    assert "cannot read absent" in refusal(*trusting, "--password-file", "absent")
+    site.rig.spawn([*FIELDMEAN, "watch", "--broker", f"127.0.0.1:{site.port}"]).wait_for_log(
+        "mqtts://"
+    )
+
+
+def test_a_certificate_for_another_name_is_refused_until_it_is_renewed(site):
+    site.configure(
+        "127.0.0.1",
+        "127.0.0.1\ncertfile server.crt\nkeyfile server.key\n" + f"listener {site.port} 127.0.0.2",
+    )
+    site.start_broker()
+    flags = ["--broker", f"mqtts://127.0.0.2:{site.port}"]
+    assert "mismatch" in refusal("watch", *site.config("viewer"), *flags)
+    password, authority = site.password("a"), (site.folder / "ca.crt").read_text()
+    site.manage("init", "127.0.0.2", "--port", site.port)
+    assert (site.password("a"), (site.folder / "ca.crt").read_text()) == (password, authority)
+    text = shell(tool("openssl"), "x509", "-text", "-in", site.folder / "broker" / "server.crt")
+    assert "IP Address:127.0.0.2" in text
+
+
+def test_client_certificates(site):
+    key, certificate = site.rig.folder / "client.key", site.folder / "broker" / "client.crt"
+    new = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=viewer"]
+    subprocess.run([tool("openssl"), *new, "-keyout", key, "-out", certificate], check=True)
+    certificate.chmod(0o644)
+    site.configure("keyfile", "cafile client.crt\nrequire_certificate true\nkeyfile")
+    site.start_broker()
+    site.start("viewer", "watch", "--cert-file", certificate, "--key-file", key).wait_for_log(
+        "connected"
+    )
+    site.start("viewer", "watch").wait_for_log("client certificate")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("add a", "already"),
+        ("add monitor", "role"),
+        ("add ../x", "not a valid id"),
+        ("add a:b", "':'"),
+        ("revoke nobody", "no password"),
+        ("init bad_name!", "neither a host name"),
+    ],
+)
+def test_bad_requests(site, arguments, cause):
+    assert cause in refusal("site", *arguments.split(), "--dir", site.folder)
