@@ -124,3 +124,10 @@ def test_read_lists_the_sensors_as_options_that_work(sysfs):
     values = [run("read", *line.partition("#")[0].split(), "--count", 1).stdout for line in lines]
     assert values == ["1.0\n", "2.0\n", "3.0\n", "4.0\n"]
     assert "several devices" in refusal("read", "--source", "iio:bme280")
+
+
+@pytest.mark.parametrize(("humidity", "pressure"), [("41.5", "1014.25"), ("41500", "101.425")])
+def test_a_bme680_reads_right_in_either_of_its_drivers_units(sysfs, humidity, pressure):
+    sysfs.iio(0, "bme680", in_humidityrelative_input=humidity, in_pressure_input=pressure)
+    assert outcome(source("iio:bme680", channel="humidity")) == (41.5, "%")
+    assert outcome(source("iio:bme680", channel="pressure")) == (1014.25, "hPa")

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
+REAL_DATA = Path(os.environ.get("REAL_DATA_DIR", ROOT.parent / "shared" / "data"))
 
 
 def missing(reason):
@@ -23,5 +24,4 @@ def tool(*names):
 
 def real_data(pattern):
     """Other people's files, which are not part of the project. docs/development.md lists them."""
-    folder = Path(os.environ.get("REAL_DATA_DIR", ROOT.parent / "shared" / "data"))
-    return next(folder.glob(pattern), None) or pytest.skip(f"no {pattern} in REAL_DATA_DIR")
+    return next(REAL_DATA.glob(pattern), None) or pytest.skip(f"no {pattern} in REAL_DATA_DIR")

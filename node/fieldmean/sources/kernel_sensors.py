@@ -4,7 +4,7 @@ A device's number changes between boots, so it is found again by name at every r
 """
 
 import contextlib
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
@@ -99,9 +99,20 @@ class KernelSource(PolledSource):
             return Fault(f"{device.name} has no {self._channel} channel (it has: {has})")
         channel = _CHANNELS[self._bus][self._channel]
         try:
-            return Reading(_value(device.folder, stem) * channel.factor, channel.unit)
-        except (InvalidOperation, ArithmeticError):
+            value = _value(device.folder, stem) * channel.factor
+            return Reading(_undo_quirk(device.name, self._channel, value), channel.unit)
+        except ArithmeticError:
             return Fault(f"{device.name} gave something that is not a number")
+
+
+def _undo_quirk(name: str, channel: str, value: Decimal) -> Decimal:
+    """The bme680 driver has given % and hPa where IIO asks for milli-% and kPa. The sensor's range
+    tells which it is."""
+    if name.startswith("bme68") and channel == "humidity" and value <= Decimal("0.1"):
+        return value * 1000
+    if name.startswith("bme68") and channel == "pressure" and value > 2000:
+        return value / 10
+    return value
 
 
 def _value(folder: Path, stem: str) -> Decimal:

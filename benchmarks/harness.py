@@ -1,0 +1,45 @@
+"""What the benchmarks share. They borrow the tests' processes and broker."""
+
+import contextlib
+import io
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from fieldmean.core.graphs import Graph
+from tests.support.containers import shell
+from tests.support.live import FIELDMEAN, Rig
+from tests.support.needs import ROOT
+
+PEERS = ROOT / "benchmarks" / "peers"
+PEER_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+
+
+@contextlib.contextmanager
+def new_rig() -> Iterator[Any]:
+    with tempfile.TemporaryDirectory() as folder:
+        rig = Rig(Path(folder))
+        try:
+            yield rig
+        finally:
+            with contextlib.redirect_stdout(io.StringIO()):
+                rig.close()
+
+
+def final_dashboard(*arguments: object) -> Any:
+    return json.loads(shell(*FIELDMEAN, *arguments, "--period", 0, "--json"))
+
+
+def write_job(path: Path, graph: Graph, values: list[float], rounds: int) -> Path:
+    """The same graph and values, for a peer."""
+    index = {node: position for position, node in enumerate(graph)}
+    neighbours = [[index[other] for other in graph[node]] for node in graph]
+    path.write_text(json.dumps({"neighbours": neighbours, "values": values, "rounds": rounds}))
+    return path
+
+
+def report(measure: str, figure: str, met: bool | None = None) -> None:
+    verdict = {None: "", True: "  [target met]", False: "  [TARGET MISSED]"}[met]
+    print(f"{measure}: {figure}{verdict}", flush=True)

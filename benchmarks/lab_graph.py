@@ -1,0 +1,95 @@
+"""Agreement on the Intel lab's graph, in rounds and in seconds, and drift on its day of data."""
+
+import json
+import os
+import shutil
+from collections import defaultdict
+from statistics import fmean, median, quantiles
+
+import numpy as np
+
+from benchmarks.agreement import WITHIN, rounds_to_agree, starting_values
+from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
+from fieldmean.core.graphs import Graph, GraphPlan
+from fieldmean.core.rules import Algorithm
+from fieldmean.files.graph import graph_plan
+from fieldmean.options import ClusterOptions
+from tests.live.test_trace import read_trace
+from tests.support.containers import shell
+from tests.support.needs import REAL_DATA
+
+_POSITIONS = REAL_DATA / "intel-lab" / "mote_locs.txt"
+_DAY = REAL_DATA / "intel-lab" / "temperature_day1.txt"
+
+
+def lab_graph() -> Graph:
+    if not _POSITIONS.exists():
+        report("note", "no Intel lab positions in REAL_DATA_DIR; a random graph stands in")
+        nodes = [str(number + 1) for number in range(54)]
+        return GraphPlan("geometric", radius=0.22).build(nodes, 0, directed=False)
+    plan = graph_plan(ClusterOptions(positions=_POSITIONS, radius=7))
+    return plan.build(plan.nodes, 0, directed=False)
+
+
+def rounds() -> None:
+    graph = lab_graph()
+    algorithms: tuple[Algorithm, ...] = ("quantized", "metropolis", "accelerated")
+    for algorithm in algorithms:
+        counts = [rounds_to_agree(graph, algorithm, seed) for seed in range(101)]
+        figure = f"median {median(counts)}, most {max(counts)}"
+        met = median(counts) <= 60 if algorithm == "accelerated" else None
+        report(f"rounds to agreement, {algorithm}", figure, met)
+
+
+def agreement() -> None:
+    if not shutil.which("mpirun"):
+        raise SystemExit("DISROPT needs OpenMPI: apt-get install openmpi-bin libopenmpi-dev")
+    graph, ours, theirs = lab_graph(), [], []
+    mpirun = ["mpirun", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-np", len(graph)]
+    mpirun += ["--allow-run-as-root"] * (os.geteuid() == 0)
+    for seed in range(5):
+        values = starting_values(len(graph), seed)
+        with new_rig() as rig:
+            data, links = rig.folder / "data.csv", rig.folder / "graph.txt"
+            data.write_text(f"{','.join(graph)}\n{','.join(map(str, values))}\n")
+            links.write_text("".join(f"{a} {b}\n" for a, b in graph.edges))
+            needed = rounds_to_agree(graph, "accelerated", seed)
+            flags = ["--data", data, "--header", "yes", "--graph", links, "--rounds", needed + 1]
+            final = final_dashboard("demo", "--algorithm", "accelerated", *flags)
+            assert all(abs(m["estimate"] - fmean(values)) <= WITHIN for m in final["members"])
+            ours.append(needed / final["rounds_per_second"])
+
+            job = write_job(
+                rig.folder / "job", graph, values, rounds_to_agree(graph, "metropolis", seed)
+            )
+            result = json.loads(shell(*mpirun, PEER_PYTHON, PEERS / "disropt_consensus.py", job))
+            assert result["error"] <= WITHIN
+            theirs.append(result["seconds"])
+    for name, seconds in (("fieldmean", ours), ("DISROPT", theirs)):
+        report(f"seconds to agreement, {name}", " ".join(f"{each:.2f}" for each in seconds))
+    ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
+    report("time to agreement against DISROPT", f"median ratio {ratio:.2f}", ratio < 1)
+
+
+def drift() -> None:
+    if not _DAY.exists():
+        report("drift", "not measured: no Intel lab day in REAL_DATA_DIR")
+        return
+    day = np.loadtxt(_DAY)
+    targets = [day[max(0, row - 19) : row + 1].mean() for row in range(len(day))]
+    for algorithm in ("quantized", "accelerated"):
+        with new_rig() as rig:
+            flags = ["--data", _DAY, "--window", 20, "--algorithm", algorithm]
+            command = "demo" if algorithm == "quantized" else "simulate"
+            final_dashboard(command, *flags, "--trace", rig.folder / "trace")
+            errors = defaultdict(list)
+            for row in read_trace(rig.folder / "trace"):
+                errors[row["round"]].append(row["value"] - targets[row["round"] - 1])
+        distances = [abs(error) for round_ in errors if round_ > 50 for error in errors[round_]]
+        report(
+            f"distance from the windowed mean, {algorithm} ({command})",
+            f"mean {fmean(distances):.3f}, 99th percentile {quantiles(distances, n=100)[-1]:.3f}, "
+            f"most {max(distances):.3f} °C; of the average, most "
+            f"{max(abs(fmean(each)) for each in errors.values()):.4f} °C",
+        )
+    report("range of the windowed mean", f"{min(targets):.1f} to {max(targets):.1f} °C")

@@ -1,0 +1,106 @@
+"""What live processes cost."""
+
+import sys
+import time
+from statistics import fmean, median
+from typing import Any
+
+import psutil
+
+from benchmarks.harness import PEERS, final_dashboard, new_rig, report
+from tests.support.live import wait_for
+
+_OBSERVED_S = 60
+
+
+def _bare_rate(kind: str) -> float:
+    with new_rig() as rig:
+        port, script = rig.mosquitto().port, PEERS / "bare_aiomqtt.py"
+        peers = [
+            rig.spawn([sys.executable, script, port, rank, 10, 3000, kind]) for rank in range(10)
+        ]
+        assert not any(peer.wait(300) for peer in peers)
+        return min(float(peer.log) for peer in peers)
+
+
+def speed() -> None:
+    runs = [
+        (
+            final_dashboard("demo", "--rounds", 3000)["rounds_per_second"],
+            *map(_bare_rate, ("plain", "tuned")),
+        )
+        for _ in range(3)
+    ]
+    ours, plain, tuned = map(median, zip(*runs, strict=True))
+    report(
+        "rounds/s, 10 nodes", f"fieldmean {ours:.0f}, bare aiomqtt {plain:.0f}, tuned {tuned:.0f}"
+    )
+    report(
+        "against bare aiomqtt",
+        f"{ours / plain:.2f} ({ours / tuned:.2f} of tuned)",
+        ours / plain >= 0.6,
+    )
+
+
+def _cpu_s(process: psutil.Process) -> float:
+    return float(sum(process.cpu_times()[:2]))
+
+
+def _observe(count: int) -> dict[str, Any]:
+    """A cluster at one round a second, watched for a minute."""
+    with new_rig() as rig:
+        broker = rig.mosquitto()
+        tap = rig.tap()
+        others = {
+            "broker": broker.process,
+            "topology": rig.start("topology", "--expect", count),
+            "monitor": rig.start("monitor"),
+        }
+        names = [f"n{number}" for number in range(count)]
+        nodes = [rig.start("node", "--id", name, "--source", "gaussian") for name in names]
+        wait_for(lambda: len(tap.heard["fieldmean/default/node/n0/share"]) > 10, "round 10", 600)
+        watched = {name: psutil.Process(process.pid) for name, process in others.items()}
+        watched |= {name: psutil.Process(node.pid) for name, node in zip(names, nodes, strict=True)}
+        tap.heard.clear()
+        before = {name: _cpu_s(process) for name, process in watched.items()}
+        time.sleep(_OBSERVED_S)
+        cpu = {
+            name: (_cpu_s(process) - before[name]) / _OBSERVED_S
+            for name, process in watched.items()
+        }
+        heard = {topic: list(payloads) for topic, payloads in list(tap.heard.items())}
+        members = tap.all("dashboard")[-1]["members"]
+        assert [member["status"] for member in members] == ["ok"] * count
+
+        def size(node: str, kind: str) -> int:
+            return sum(map(len, heard[f"fieldmean/default/node/{node}/{kind}"]))
+
+        shares = [
+            payload for topic in heard if topic.endswith("/share") for payload in heard[topic]
+        ]
+        traffic = [
+            sum(size(member["id"], kind) for kind in ("share", "state", "status", "status"))
+            + sum(size(other, "share") for other in member["hears"])
+            for member in members
+        ]
+        return {
+            "memory": max(watched[name].memory_info().rss for name in names) / 1e6,
+            "node cpu": fmean(cpu[name] for name in names),
+            "other cpu": ", ".join(f"{name} {cpu[name]:.2%}" for name in others),
+            "share": fmean(map(len, shares)),
+            "traffic": fmean(traffic) / _OBSERVED_S,
+            "rounds": len(shares) / count / _OBSERVED_S,
+            "missed": sum(member["missed"] for member in members),
+        }
+
+
+def footprint() -> None:
+    small, large = _observe(20), _observe(200)
+    report("a node's resident memory", f"{small['memory']:.1f} MB", small["memory"] <= 45)
+    report("a node's CPU", f"{small['node cpu']:.2%} of a core", small["node cpu"] <= 0.005)
+    report("share payload", f"{small['share']:.0f} bytes", small["share"] <= 120)
+    figure = f"{large['missed']} missed since round 1, {large['rounds']:.2f} rounds/s"
+    report("200 nodes", figure, not large["missed"])
+    figure = f"{small['traffic']:.0f} bytes/s at 20 nodes, {large['traffic']:.0f} at 200"
+    report("a node's payload traffic", figure, large["traffic"] <= 1.05 * small["traffic"])
+    report("CPU at 200 nodes", large["other cpu"])

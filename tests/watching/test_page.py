@@ -1,0 +1,127 @@
+"""The page in headless Chromium. Set SCREENSHOT_DIR to keep what it looked like."""
+
+import os
+import re
+import signal
+import threading
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from fieldmean.core.graphs import GraphPlan
+from tests.support.live import PATIENCE_S
+from tests.support.needs import tool
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def visit():
+    chromium, problems = tool("chromium", "chromium-browser", "google-chrome"), []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+
+        def visit(url, width=1200, scheme="light"):
+            page = browser.new_page(viewport={"width": width, "height": 800}, color_scheme=scheme)
+            page.on("pageerror", lambda error: problems.append(error))
+            page.on("dialog", lambda dialog: problems.append(dialog.message))
+            page.on("request", lambda r: r.url.startswith(url) or problems.append(r.url))
+            page.goto(url)
+            return page
+
+        yield visit
+        browser.close()
+    assert problems == []
+
+
+def keep(page, name):
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    if folder := os.environ.get("SCREENSHOT_DIR"):
+        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
+
+
+def serving(rig):
+    rig.mosquitto()
+    monitor = rig.start("monitor", "--http", "0")
+    monitor.wait_for_log("http://")
+    return monitor, re.search(r"http://127\.0\.0\.1:\d+/", monitor.log)[0]
+
+
+def test_a_live_cluster_from_empty_through_a_death_to_stale(rig, visit):
+    monitor, url = serving(rig)
+    page = visit(url)
+    expect(page.locator("#verdict")).to_have_text("No nodes yet.")
+    keep(page, "empty")
+
+    rig.topology()
+    nodes = {
+        name: rig.node(name, x, "--unit", "C")
+        for name, x in (("hall", 18), ("attic", 27), ("cellar", 12))
+    }
+    expect(page.locator("#average")).to_have_text("19.00")
+    expect(page.locator("#verdict")).to_contain_text("Settled")
+    expect(page.locator("#network circle")).to_have_count(3)
+    expect(page.locator("#network line")).to_have_count(3)
+    expect(page.locator("#members tr").first).to_contain_text("attic27.000")
+
+    nodes["attic"].kill()
+    expect(page.locator("#average")).to_have_text("15.00")
+    expect(page.locator("#nodes")).to_have_text("2 nodes")
+    expect(page.locator("#members")).to_contain_text("departed: connection lost")
+    keep(page, "death")
+
+    phone = visit(url, width=360, scheme="dark")
+    expect(phone.locator("#estimates path")).to_have_count(4)  # the dead node is in the history
+    assert phone.locator("#estimates path").last.get_attribute("d").count("L") > 3
+    background = "getComputedStyle(document.body).backgroundColor"
+    assert phone.evaluate(background) != page.evaluate(background)
+    keep(phone, "phone")
+
+    rig.broker.process.kill()
+    expect(page.locator("#verdict")).to_contain_text("Stale: the monitor or its broker")
+    rig.broker.start()
+    expect(page.locator("#verdict")).to_contain_text("Settled")
+    monitor.send_signal(signal.SIGSTOP)
+    expect(page.locator("#verdict")).to_contain_text("cannot reach the monitor")
+    keep(page, "stale")
+
+
+def test_a_hundred_nodes_whose_text_stays_text(rig, visit):
+    """The nodes are played by one client here; the monitor and the page are real."""
+    _, url = serving(rig)
+    tap, done = rig.tap(topic="none"), threading.Event()
+    graph = GraphPlan().build(["__proto__", *(f"mote{n}" for n in range(99))], 0, directed=False)
+
+    def play():
+        beat = 0
+        while not done.wait(0.3):
+            beat += 1
+            for index, node in enumerate(graph):
+                common, links = {"v": 1, "generation": 1, "round": beat}, list(graph[node])
+                local = 15 + index / 10
+                state = {"estimate": 19.95 + (local - 19.95) * 0.8**beat, "local": local}
+                state |= {"reading": local, "samples": beat, "settled": False, "unit": "<b>°C"}
+                state |= {"neighbors": links, "hears": links}
+                state |= {"faults": 1, "last_fault": MARKUP} if index == 7 else {}
+                tap.publish(
+                    f"fieldmean/default/node/{node}/status",
+                    common | {"status": "online", "beat": beat},
+                )
+                tap.publish(f"fieldmean/default/node/{node}/state", common | state)
+
+    player = threading.Thread(target=play)
+    player.start()
+    try:
+        page = visit(url)
+        expect(page.locator("#network circle")).to_have_count(100)
+        expect(page.locator("#estimates path")).to_have_count(101)
+        expect(page.locator("#round")).to_have_text(re.compile(r"round \d\d"))
+        expect(page.locator("#members")).to_contain_text(MARKUP)
+        expect(page.locator("#unit")).to_have_text("<b>°C")
+        assert page.locator("img, b").count() == 0
+        keep(page, "hundred")
+    finally:
+        done.set()
+        player.join()
