@@ -6,11 +6,13 @@ from decimal import Decimal
 import networkx as nx
 import pytest
 
+from fieldmean.core import presence
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import Status
 from fieldmean.core.presence import Roll
 from fieldmean.core.rules import Rules
+from tests.simulator.test_scenarios import agrees, plan, settled_world
 from tests.support.lockstep import Lockstep, assignment_for
 
 GRAPH = nx.path_graph("abc")
@@ -92,3 +94,36 @@ def test_the_roll_is_bounded():
     for second in range(8):
         roll.expire(second)
     assert (len(roll.present), len(roll.departed)) == (0, 100)
+
+
+def test_a_node_that_finds_the_cluster_full_is_told(monkeypatch):
+    monkeypatch.setattr(presence, "MAX_NODES", 2)
+    world = settled_world([1, 2], plan())
+    late = world.start_node("late", 99)
+    world.run(3)
+    statuses = [out for out in late.machine.step(late.now + 1) if isinstance(out, Status)]
+    assert (statuses[0].status, statuses[0].reason) == (
+        "refused",
+        "full: the cluster already has 2 nodes",
+    )
+    world.kill(world.nodes["n1"])
+    assert world.run_until(lambda: agrees(world, 50.5), 30)
+
+
+@pytest.mark.parametrize("algorithm", ["quantized", "accelerated", "metropolis", "push-sum"])
+@pytest.mark.parametrize("victim", ["a", "c"])
+def test_one_corrupt_share_that_is_believed_leaves_no_lasting_bias(algorithm, victim):
+    graph = GRAPH.to_directed() if algorithm == "push-sum" else GRAPH
+    cluster = Lockstep(graph, Rules(algorithm=algorithm), {"a": [10], "b": [20], "c": [60]})
+    cluster.run(5)
+    node = cluster.nodes[victim]
+
+    def corrupt(sender, share, lost):
+        totals = (10**18, 10**21) if algorithm == "push-sum" else (10**12,)
+        del node.receive_share
+        node.receive_share(sender, replace(share, level=10**7, links={victim: totals}))
+
+    node.receive_share = corrupt
+    assert abs(cluster.run(2)[-1][victim] - 30) > 1 or cluster.drift()
+    assert cluster.run(600)[-1] == pytest.approx(dict.fromkeys("abc", 30), abs=0.01)
+    assert cluster.drift() == 0

@@ -43,7 +43,7 @@ def test_metrics_and_health(rig):
     assert metrics()["fieldmean_node_samples_total", "n1"] > 1
     assert get(f"{url}/healthz") == (200, "ok\n")
     assert [get(f"{url}/{path}")[0] for path in ("data?since=x", "web.py")] == [400, 404]
-    assert "already in use" in refusal("monitor", "--broker", "127.0.0.1:1", "--http", port)
+    assert "already in use" in refusal("monitor", "--broker", rig.broker.url, "--http", port)
 
     rig.broker.process.kill()
     wait_for(lambda: get(f"{url}/healthz")[0] == 503)
@@ -85,6 +85,7 @@ def test_home_assistant_entities_appear_and_go_unavailable(rig):
     nodes = [rig.node(name, 68, "--unit", "F") for name in "ab"]
     home.wait_for(average="20.0", disagreement="0.0", nodes="2")
 
+    assert tap.all("dashboard")[-1]["error"] == 0  # the true mean is converted too
     average, spread = (json.loads(home.configs(name)[-1]) for name in ("average", "disagreement"))
     assert (average["unit_of_measurement"], average["device_class"]) == ("°C", "temperature")
     assert "device_class" not in spread

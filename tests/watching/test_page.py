@@ -77,6 +77,7 @@ def test_a_live_cluster_from_empty_through_a_death_to_stale(rig, visit):
     assert phone.locator("#estimates path").last.get_attribute("d").count("L") > 3
     background = "getComputedStyle(document.body).backgroundColor"
     assert phone.evaluate(background) != page.evaluate(background)
+    assert phone.locator(".scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
     keep(phone, "phone")
 
     rig.broker.process.kill()

@@ -3,7 +3,6 @@
 from fieldmean.dashboard.home_assistant import HomeAssistantView
 from fieldmean.options import BrokerOptions, MonitorOptions, listen_address
 from fieldmean.services.monitor import MonitorService
-from fieldmean.services.tasks import first_to_finish
 from fieldmean.services.viewer import ViewerService
 
 
@@ -20,7 +19,8 @@ async def run_monitor(options: MonitorOptions) -> None:
 
     page = WebView(options.cluster)
     service.views.append(page.show)
-    await first_to_finish(page.serve(listen_address(options.http)), service.run())
+    async with page.serving(listen_address(options.http)):
+        await service.run()
 
 
 async def run_watch(options: BrokerOptions) -> None:

@@ -43,8 +43,8 @@ class NodeMachine:
         self._outbox: list[Output] = []
         self._beat = self._serial = self._issuer = self._last_round = 0
         self._beat_at = self._state_at = self._pull_at = self._yield_until = -math.inf
-        self._refused = self._announced_reason = ""
-        self._first_round = (0, 0.0)
+        self._refused = self._last_reason = self._last_news = ""
+        self._rounds_opened, self._first_round_at = 0, 0.0
         self._rate = 0.0
 
     def set_online(self, online: bool, now: float) -> None:
@@ -122,28 +122,27 @@ class NodeMachine:
         if withdrawn:
             self._leave_rounds()
         reason = withdrawn or self._refused
-        if reason != self._announced_reason:
-            text = f"left out of the average: {reason}" if reason else "taking part in the average"
-            self._outbox.append(Notice(text, warning=bool(reason and self.sensor.local.count)))
-            self._announced_reason, self._beat_at = reason, -math.inf
+        if reason != self._last_reason:
+            self._last_reason, self._beat_at = reason, -math.inf
         if self.rounds and not self._online:
             self.rounds.pause_expiry(now)
         if self.rounds and self.rounds.is_ready_to_open(now):
             self._open_round(self.rounds, now)
         if now >= self._beat_at:
             self._heartbeat(reason, now)
+            self._tell_news(reason)
             if not withdrawn and now >= self._state_at:
                 self._publish_state(now)
 
     def _open_round(self, rounds: Rounds, now: float) -> None:
         if not rounds.round:
-            self._first_round = (0, now)
+            self._rounds_opened, self._first_round_at = 0, now
         elif self.sensor.pull:
             self.sensor.pull()
         self.sensor.local.expire(now)
         self._outbox.append(rounds.open(self.sensor.local, now))
-        opened, since = self._first_round
-        self._first_round = (opened + 1, since)
+        opened, since = self._rounds_opened, self._first_round_at
+        self._rounds_opened += 1
         self._rate = opened / (now - since) if now > since else 0.0
         self._last_round = rounds.round
         stride = rounds.assignment.rules.state_stride
@@ -172,6 +171,20 @@ class NodeMachine:
                 reason=reason,
             )
         )
+
+    def _tell_news(self, reason: str) -> None:
+        detail, trouble = "", bool(reason and self.sensor.local.count)
+        if reason:
+            news = f"left out of the average: {reason}"
+        elif not self.rounds:
+            news = "waiting for a topology service to assign neighbours"
+        elif self.rounds.estimator.settled:
+            news, detail = "settled", f" at {self.rounds.estimator.value:.6g} {self.sensor.unit}"
+        else:
+            news = "settling"
+        if news != self._last_news:
+            self._last_news = news
+            self._outbox.append(Notice(news + detail.rstrip(), warning=trouble))
 
     def _publish_state(self, now: float) -> None:
         self._state_at = now + _STATE_INTERVAL_S

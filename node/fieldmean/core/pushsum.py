@@ -47,7 +47,10 @@ class PushSumLedger:
     def open_round(self, local_mean: int, present: Sequence[str], share: Share) -> float:
         """Fill in this round's share, and return mu(t) / v(t)."""
         mu = self.excess + (local_mean if self._last_mean is None else self._last_mean)
-        ratio = self.scale.to_float(mu * WEIGHT_ONE) / self.weight
+        # Undoing a corrupt total can leave v below zero until its weight has come back.
+        ratio = self.scale.to_float(
+            mu * WEIGHT_ONE // self.weight if self.weight > 0 else local_mean
+        )
         self._last_mean = local_mean
         if self.weight >= MIN_SENDING_WEIGHT:
             parts = 1 + len(self.sent if self._base_weights else present)
@@ -65,10 +68,9 @@ class PushSumLedger:
         for peer, share in heard.items():
             value, weight = self._totals(share)
             seen_value, seen_weight = self.received[peer]
-            if weight >= seen_weight:  # a sender's total of v never falls
-                self.excess += value - seen_value
-                self.weight += weight - seen_weight
-                self.received[peer] = (value, weight)
+            self.excess += value - seen_value
+            self.weight += weight - seen_weight
+            self.received[peer] = (value, weight)
 
     def _totals(self, share: Share) -> tuple[int, ...]:
         return share.links.get(self._node) or share.links.get(EVERYONE, ())

@@ -16,6 +16,7 @@ from dataclasses import dataclass, replace
 from fieldmean.core import graphs
 from fieldmean.core.draws import key_of
 from fieldmean.core.election import Election
+from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_DEGREE, PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Assignment, Beacon, Notice, Status
 from fieldmean.core.presence import Roll
@@ -77,8 +78,13 @@ class TopologyMachine:
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
         before = self.roll.present.get(node)
-        if not self.roll.hear(node, status, now):
-            return
+        try:
+            if not self.roll.hear(node, status, now):
+                return
+        except RejectedError as error:
+            if error.reason == "full" and status.status == "online" and self.election.leading:
+                self._turn_away(node, status, str(error))
+            raise
         self._changed |= before is not None and before.status.unit != status.unit
         sent = self._sent.get(node)
         if status.status not in _CANDIDATES:
@@ -195,6 +201,19 @@ class TopologyMachine:
                 graph.remove_node(node)
                 refusals[node] = f"it would have more than {MAX_DEGREE} neighbours"
         return graph, refusals
+
+    def _turn_away(self, node: str, status: Status, why: str) -> None:
+        """Answer a node for which the roll has no room, without remembering it."""
+        refusal = Assignment(
+            topology=self.election.identity,
+            serial=status.serial + 1,
+            generation=status.generation,
+            epoch=0,
+            round=0,
+            rules=self._plan.rules,
+            refused=why,
+        )
+        self._outbox.append(Assign(node, refusal))
 
     def _start_when_gathered(self, now: float) -> None:
         gathered = all(

@@ -1,10 +1,11 @@
 """The monitor's HTTP server: the page, its data, /metrics and /healthz."""
 
-import asyncio
+import contextlib
 import logging
 import os
 import time
 from collections import deque
+from collections.abc import AsyncIterator
 from importlib.resources import files
 from typing import Any
 
@@ -61,7 +62,8 @@ class WebView:
                 }
             )
 
-    async def serve(self, address: Address) -> None:
+    @contextlib.asynccontextmanager
+    async def serving(self, address: Address) -> AsyncIterator[None]:
         application = web.Application()
         application.add_routes([web.get(path, self._asset) for path in _ASSETS])
         application.router.add_get("/data", self._data)
@@ -77,7 +79,7 @@ class WebView:
                 raise FieldmeanError(f"cannot serve on {address}: {cause}") from None
             host = "127.0.0.1" if address.host == "0.0.0.0" else address.host
             log.info("serving the page at http://%s/", Address(host, runner.addresses[0][1]))
-            await asyncio.Event().wait()
+            yield
         finally:
             await runner.cleanup()
 

@@ -23,6 +23,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.options import BrokerOptions, broker_address
 from fieldmean.services.credentials import load_credentials
 from fieldmean.services.logs import Throttle, log
+from fieldmean.services.tasks import first_to_finish
 
 _ANSWER_TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10
@@ -126,7 +127,6 @@ class Connection:
     async def _session(self, transport_errors: logging.Logger) -> None:
         client = self._new_client(transport_errors)
         await client.__aenter__()
-        workers: list[asyncio.Task[object]] = []
         try:
             self._outbox.clear()
             self._subscribed = frozenset()
@@ -136,20 +136,14 @@ class Connection:
             log.info("connected to %s", self.address)
             self._listener.on_online(True)
             # No message is ever queued, so the iterator's one use is to raise on disconnection.
-            jobs = (self._send(client), self._watch(client), anext(client.messages))
-            workers = [asyncio.ensure_future(job) for job in jobs]
-            done, _ = await asyncio.wait(workers, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            await first_to_finish(self._send(client), self._watch(client), anext(client.messages))
         finally:
-            for worker in workers:
-                worker.cancel()
-            await asyncio.gather(*workers, return_exceptions=True)
             await self._leave(client)
 
     async def _leave(self, client: aiomqtt.Client) -> None:
         """A clean disconnection sends no will, so a service that is stopping says goodbye."""
         task = asyncio.current_task()
-        with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+        with contextlib.suppress(aiomqtt.MqttError, OSError):
             async with asyncio.timeout(_FAREWELL_TIMEOUT_S):
                 if task and task.cancelling() > 0 and self.online:
                     for topic, payload, retain in self.farewell():

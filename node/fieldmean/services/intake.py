@@ -1,10 +1,13 @@
 """The way of a reading into a node's mean: calibrated, checked, counted once, and saved."""
 
 import asyncio
+import contextlib
 import time
 from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
 
 from fieldmean.core.errors import BadReadingError
+from fieldmean.core.fixed import ONE
 from fieldmean.core.sensor import Sensor
 from fieldmean.core.window import Bucket, LocalMean, Window
 from fieldmean.options import MemberOptions
@@ -48,6 +51,11 @@ class Intake:
             self.sensor.add_fault(event.cause)
             self._throttle.warn("reading", f"skipped a reading: {event.cause}")
         return False
+
+    def expect(self, true_mean: float) -> None:
+        """Note the source's true mean, as its readings will be after calibration."""
+        with contextlib.suppress(BadReadingError):
+            self.sensor.true_mean = self._calibration.apply(Reading(Decimal(true_mean)))[0] / ONE
 
     async def keep_saved(self) -> None:
         """Save at each interval, off the event loop as a card can stall, and on the way out."""

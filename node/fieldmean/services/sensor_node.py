@@ -44,7 +44,9 @@ def _replay(source: ReplaySource, intake: Intake) -> None:
             intake.take(next(events))
             intake.position += 1
 
-    intake.sensor.pull, intake.sensor.true_mean = pull, source.true_mean
+    intake.sensor.pull = pull
+    if source.true_mean is not None:
+        intake.expect(source.true_mean)
 
 
 async def _follow(source: LiveSource, intake: Intake, service: NodeService) -> None:

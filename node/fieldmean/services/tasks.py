@@ -10,6 +10,8 @@ from aiomqtt import MqttError
 
 T = TypeVar("T")
 
+_CLEAN_UP_S = 3.0
+
 
 class Interrupted(Exception):
     def __init__(self, signal_number: int) -> None:
@@ -23,9 +25,12 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         return next(task for task in tasks if task in done).result()
     finally:
+        # Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation.
+        while running := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=_CLEAN_UP_S)
         for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+            if not task.cancelled():
+                task.exception()  # marks it as seen; only the first outcome counts
 
 
 def run_until_signal(job: Awaitable[T]) -> T:

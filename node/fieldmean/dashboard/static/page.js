@@ -75,7 +75,7 @@ function showCharts() {
 
   const errors = [
     { name: "disagreement", value: (point) => point.disagreement, colour: "var(--accent)" },
-    { name: "tracking error", value: (point) => point.tracking_error, colour: "var(--soft)" },
+    { name: "tracking error", value: (point) => point.tracking_error, colour: "var(--soft)", width: 3, opacity: 0.5 },
     { name: "error from the true mean", value: (point) => point.error, colour: "var(--second)" },
   ].filter((one) => points.some((point) => one.value(point) !== null));
   drawChart(byId("errors"), points, errors, { log: true });
@@ -93,7 +93,7 @@ function memberRows(member) {
     figure(member.estimate),
     known ? member.samples : "–",
     known ? `${Math.round(member.loss * 100)}%` : "–",
-    member.last_heard_s < 2 ? "now" : `${ago(member.last_heard_s)} ago`,
+    known && member.last_heard_s < 2 ? "now" : `${ago(member.last_heard_s)} ago`,
     known ? member.faults : "–",
   ];
   row.append(name, ...cells.map((text) => element("td", text)));
