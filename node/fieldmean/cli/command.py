@@ -10,7 +10,6 @@ from typing import Any, Generic, Literal, TypeVar
 import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
-from pydantic_settings import EnvSettingsSource
 
 from fieldmean.files.config import Config, read_config
 from fieldmean.options import (
@@ -24,7 +23,7 @@ from fieldmean.options import (
 
 T = TypeVar("T", bound=Options)
 
-_ALL_NAMES: set[str] = set()
+_COMMANDS: dict[str, tuple[type[Any], Callable[[Any], None]]] = {}
 # Help lists a command's own options first, then these groups.
 _GROUPS = (ClusterOptions, CalibrationOptions, TableOptions, BrokerOptions)
 
@@ -35,16 +34,15 @@ class Settings(Generic[T]):
     def __init__(self, model: type[T], flags: dict[str, Any], config_path: str | None) -> None:
         self._model = model
         config_path = config_path or os.environ.get("FIELDMEAN_CONFIG")
-        self._config = read_config(Path(config_path), _ALL_NAMES) if config_path else Config()
-        variables = EnvSettingsSource(
-            model,  # type: ignore[arg-type]  # it needs only the fields and the arguments below
-            case_sensitive=False,
-            env_prefix="FIELDMEAN_",
-            env_ignore_empty=True,
-        )()
-        # `json` cannot be the name of a field of a Pydantic model.
-        if "json_output" in model.model_fields and os.environ.get("FIELDMEAN_JSON"):
-            variables["json_output"] = os.environ["FIELDMEAN_JSON"]
+        known = {name for options, _ in _COMMANDS.values() for name in options.model_fields}
+        self._config = read_config(Path(config_path), known) if config_path else Config()
+        # pydantic-settings would do this too, for 1.4 MB in every node.
+        environment = {name.lower(): value for name, value in os.environ.items() if value}
+        variables = {
+            name: environment[variable]
+            for name in model.model_fields
+            if (variable := "fieldmean_" + name.removesuffix("_output")) in environment
+        }
         self._overrides = variables | {k: value for k, value in flags.items() if value is not None}
 
     def one(self) -> T:
@@ -63,27 +61,33 @@ class Settings(Generic[T]):
             raise explain(error) from None
 
 
-def command(app: typer.Typer, model: type[T]) -> Callable[[Callable[[Settings[T]], None]], None]:
-    _ALL_NAMES.update(model.model_fields)
+def command(model: type[T]) -> Callable[[Callable[[Settings[T]], None]], None]:
+    def declare(function: Callable[[Settings[T]], None]) -> None:
+        _COMMANDS[function.__name__] = (model, function)
 
-    def register(function: Callable[[Settings[T]], None]) -> None:
-        def invoke(config: str | None, **flags: Any) -> None:
-            function(Settings(model, flags, config))
+    return declare
 
-        config = FieldInfo(
-            description="A TOML file of these options.", annotation=Path, default=None
-        )
-        fields = sorted(model.model_fields.items(), key=lambda item: _group(model, item[0]))
-        parameters = [
-            _parameter(name, field)
-            for name, field in (*fields, ("config", config))
-            if _extra(field).get("flag", True)
-        ]
-        invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        app.command(function.__name__, help=function.__doc__)(invoke)
 
-    return register
+def add_commands(app: typer.Typer, first_argument: str) -> None:
+    """Adds only the command asked for, if any: the flags of the others would take 1 MB."""
+    for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
+        _add_command(app, *_COMMANDS[name])
+
+
+def _add_command(app: typer.Typer, model: type[T], function: Callable[[Settings[T]], None]) -> None:
+    def invoke(config: str | None, **flags: Any) -> None:
+        function(Settings(model, flags, config))
+
+    config = FieldInfo(description="A TOML file of these options.", annotation=Path, default=None)
+    fields = sorted(model.model_fields.items(), key=lambda item: _group(model, item[0]))
+    parameters = [
+        _parameter(name, field)
+        for name, field in (*fields, ("config", config))
+        if _extra(field).get("flag", True)
+    ]
+    invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(function.__name__, help=function.__doc__)(invoke)
 
 
 def _group(model: type[Options], name: str) -> int:

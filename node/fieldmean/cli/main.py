@@ -11,7 +11,7 @@ import typer
 
 from fieldmean import options
 from fieldmean.cli import site
-from fieldmean.cli.command import Settings, command
+from fieldmean.cli.command import Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.extras import require
 from fieldmean.services.logs import log, printable
@@ -47,7 +47,7 @@ def _serve(service: Callable[[], Awaitable[None]]) -> None:
         run_until_signal(start())
 
 
-@command(app, options.DemoOptions)
+@command(options.DemoOptions)
 def demo(settings: Settings[options.DemoOptions]) -> None:
     """Run a whole cluster on this machine, a process per node."""
     from fieldmean.cli.runs import run_demo
@@ -55,7 +55,7 @@ def demo(settings: Settings[options.DemoOptions]) -> None:
     run_demo(settings.one())
 
 
-@command(app, options.NodeOptions)
+@command(options.NodeOptions)
 def node(settings: Settings[options.NodeOptions]) -> None:
     """Read a sensor, and learn the average with the neighbours."""
     from fieldmean.services.sensor_node import run_node
@@ -66,7 +66,7 @@ def node(settings: Settings[options.NodeOptions]) -> None:
     _serve(lambda: first_to_finish(*map(run_node, quantities)))
 
 
-@command(app, options.TopologyOptions)
+@command(options.TopologyOptions)
 def topology(settings: Settings[options.TopologyOptions]) -> None:
     """Find the nodes, and assign their neighbours."""
     from fieldmean.services.topology import TopologyService
@@ -75,7 +75,7 @@ def topology(settings: Settings[options.TopologyOptions]) -> None:
     _serve(lambda: first_to_finish(*[TopologyService(each).run() for each in clusters]))
 
 
-@command(app, options.MonitorOptions)
+@command(options.MonitorOptions)
 def monitor(settings: Settings[options.MonitorOptions]) -> None:
     """Compute the errors, and publish the dashboard."""
     from fieldmean.cli.watching import run_monitor
@@ -84,7 +84,7 @@ def monitor(settings: Settings[options.MonitorOptions]) -> None:
     _serve(lambda: first_to_finish(*map(run_monitor, clusters)))
 
 
-@command(app, options.BrokerOptions)
+@command(options.BrokerOptions)
 def watch(settings: Settings[options.BrokerOptions]) -> None:
     """Show the dashboard in the terminal."""
     from fieldmean.cli.watching import run_watch
@@ -92,7 +92,7 @@ def watch(settings: Settings[options.BrokerOptions]) -> None:
     _serve(lambda: run_watch(settings.one()))
 
 
-@command(app, options.EmbeddedBrokerOptions)
+@command(options.EmbeddedBrokerOptions)
 def broker(settings: Settings[options.EmbeddedBrokerOptions]) -> None:
     """Run the embedded broker, for trials where there is no Mosquitto."""
     from fieldmean.services.embedded_broker import serve
@@ -101,7 +101,7 @@ def broker(settings: Settings[options.EmbeddedBrokerOptions]) -> None:
     _serve(lambda: serve(options.Address(chosen.host, chosen.port)))
 
 
-@command(app, options.ReadOptions)
+@command(options.ReadOptions)
 def read(settings: Settings[options.ReadOptions]) -> None:
     """Print what a source gives, or with no source, the sensors found."""
     from fieldmean.cli.reading import run_read
@@ -109,7 +109,7 @@ def read(settings: Settings[options.ReadOptions]) -> None:
     _serve(lambda: run_read(settings.per_quantity()))
 
 
-@command(app, options.SimulateOptions)
+@command(options.SimulateOptions)
 def simulate(settings: Settings[options.SimulateOptions]) -> None:
     """As demo, in matrix form, with no network."""
     from fieldmean.cli.runs import run_simulation
@@ -118,7 +118,7 @@ def simulate(settings: Settings[options.SimulateOptions]) -> None:
     run_simulation(settings.one())
 
 
-@command(app, options.PaperOptions)
+@command(options.PaperOptions)
 def paper(settings: Settings[options.PaperOptions]) -> None:
     """Redraw the paper's figures, and measure its claims."""
     from fieldmean.cli.runs import run_paper
@@ -143,6 +143,7 @@ def main() -> None:
     log.addHandler(_LogHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
+    add_commands(app, "".join(sys.argv[1:2]))
     try:
         status = app(prog_name="fieldmean", standalone_mode=False)
         sys.stdout.flush()

@@ -5,38 +5,47 @@ from pathlib import Path
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options import SourceOptions
 from fieldmean.sources.base import LiveSource, ReplaySource
-from fieldmean.sources.command import CommandSource
-from fieldmean.sources.csv_log import CsvSource
-from fieldmean.sources.gaussian import GaussianSource
-from fieldmean.sources.kernel_sensors import KernelSource, find_devices
-from fieldmean.sources.mqtt_topic import MqttSource
-from fieldmean.sources.number_file import FileSource
-from fieldmean.sources.one_wire import OneWireSource, find_probes
-from fieldmean.sources.standard_input import StdinSource
 
 _PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")
 
 
 def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
+    """Imports only the source asked for, to keep a node small."""
     if not options.source:
         raise FieldmeanError("--source is required; `fieldmean read` lists the sensors here")
     kind, _, argument = options.source.partition(":")
     match kind.strip().lower(), bool(argument):
         case "gaussian", _:
+            from fieldmean.sources.gaussian import GaussianSource
+
             return GaussianSource(argument, options.seed, node)
         case "w1", _:
+            from fieldmean.sources.one_wire import OneWireSource
+
             return OneWireSource(argument, options)
         case "stdin", False:
+            from fieldmean.sources.standard_input import StdinSource
+
             return StdinSource(options.decimal)
         case "csv", True:
+            from fieldmean.sources.csv_log import CsvSource
+
             return CsvSource(Path(argument).expanduser(), options)
         case (("iio" | "hwmon") as bus, True):
+            from fieldmean.sources.kernel_sensors import KernelSource
+
             return KernelSource(bus, argument, options)
         case "file", True:
+            from fieldmean.sources.number_file import FileSource
+
             return FileSource(Path(argument).expanduser(), options)
         case "mqtt", True:
+            from fieldmean.sources.mqtt_topic import MqttSource
+
             return MqttSource(argument, options, node)
         case "exec", True:
+            from fieldmean.sources.command import CommandSource
+
             return CommandSource(argument, options)
     forms = SourceOptions.model_fields["source"].description or ""
     raise FieldmeanError(f"--source {options.source!r} is not one of {forms.rstrip('.')}")
@@ -44,6 +53,9 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
 def discover() -> list[str]:
     """The sensors that the kernel knows, each as the options that read it."""
+    from fieldmean.sources.kernel_sensors import find_devices
+    from fieldmean.sources.one_wire import find_probes
+
     found = [f"--source w1:{probe}" for probe in find_probes()]
     for bus in ("iio", "hwmon"):
         devices = find_devices(bus)
