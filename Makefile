@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test test-compose storms lint bench clean
+.PHONY: demo install test test-compose storms lint bench bytecode clean
 
 demo: .venv/product
 	$(BIN)/fieldmean demo $(ARGS)
 
+install: .venv/extras
+	@echo "Run $(BIN)/fieldmean, or put it on your PATH with: . $(BIN)/activate"
+
 # The live tests mostly wait, so more workers than cores still helps.
-test: .venv/tools
+test: .venv/tools bytecode
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
 
 test-compose: .venv/tools
@@ -23,8 +26,12 @@ lint: .venv/tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/tools .venv-peers/ready
+bench: .venv/tools .venv-peers/ready bytecode
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# As in an installed copy. Under PYTHONDONTWRITEBYTECODE, every process would compile it again.
+bytecode: .venv/product
+	@$(BIN)/python -m compileall -q node
 
 clean:
 	rm -rf .venv .venv-peers build dist
@@ -37,8 +44,12 @@ $(BIN)/pip:
 	$(INSTALL) --editable .
 	@touch $@
 
-.venv/tools: .venv/product requirements-dev.txt
-	$(INSTALL) --editable '.[all]' --requirement requirements-dev.txt
+.venv/extras: .venv/product
+	$(INSTALL) --editable '.[all]'
+	@touch $@
+
+.venv/tools: .venv/extras requirements-dev.txt
+	$(INSTALL) --requirement requirements-dev.txt
 	@touch $@
 
 # The peers are GPL, so they live apart and are only ever called.

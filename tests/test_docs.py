@@ -1,0 +1,57 @@
+"""The manual keeps up with the options, the messages and its own headings."""
+
+import dataclasses
+import re
+
+import pytest
+
+from fieldmean import options
+from fieldmean.core.dashboard import Dashboard, Member
+from fieldmean.core.messages import Assignment, Beacon, State, Status
+from fieldmean.core.rules import Rules
+from fieldmean.wire.messages import decode_share, encode
+from tests.support.needs import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PROTOCOL = ROOT / "docs" / "protocol.md"
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_every_flag_is_in_the_manual():
+    models = [
+        model
+        for model in vars(options).values()
+        if isinstance(model, type) and issubclass(model, options.Options)
+    ]
+    flags = {
+        "--" + name.removesuffix("_output").replace("_", "-")
+        for model in models
+        for name, field in model.model_fields.items()
+        if not field.json_schema_extra
+    }
+    manual = "".join(page.read_text() for page in PAGES)
+    assert len(flags) > 50
+    assert flags - set(re.findall(r"--[a-z-]+", manual)) == set()
+
+
+@pytest.mark.parametrize("kind", [Dashboard, Member, State, Status, Assignment, Rules, Beacon])
+def test_every_message_field_is_in_the_protocol(kind):
+    described = set(re.findall(r"`(\w+)`", PROTOCOL.read_text()))
+    assert {field.name for field in dataclasses.fields(kind)} - described == set()
+
+
+def test_the_example_share_is_as_a_node_writes_it():
+    example = re.search(r'\{"v":1,"r".*', PROTOCOL.read_text())[0].encode()
+    assert encode(decode_share(example)) == example
