@@ -85,6 +85,8 @@ def test_bad_data_is_refused(write, content, cause):
         "1 2\r\n\r\n2 3".encode("utf-16"),
         '\ufeffFROM;TO\r"1";"2"\r2;3;\r',
         "Links of the lab\nsource,target\n1, 2\n2, 3\nEOF\n",
+        "to,from\n2,1\n3,2,\n",
+        "Links\nnote;Source;length;Target\n;1;4,5;2\nnew;2;;3\nEOF\n",
         "My graph\n# a comment\n1\t2\n2 3  # another\n\0\0\0",
     ],
 )
@@ -100,6 +102,10 @@ def test_graph_files(write, content):
         ("1 2\nfoo\n", "line 2: expected two"),
         ("1 2\n2 2\n", "links 2 to itself"),
         ("a b/c\n", "not a valid id"),
+        ("Küche,hall\nKuche,attic\n", "line 2: 'Küche' and 'Kuche' give one id"),
+        ("from,to,note\n1,2,\n2,,3\n3,4,\n", "line 3: expected two node ids, found 1"),
+        ("from,to\n8,9,7\n1,2\n2,3\n", "line 2: expected two node ids, found 3"),
+        ("1 2 0.5\n2 3 0.5\n", "a header must say"),
         ("", "no links"),
     ],
 )

@@ -159,6 +159,14 @@ def test_units_and_marks(write, content, options, expected):
 
 
 @pytest.mark.parametrize(
+    "encoding", ["cp1251", "cp437", "mac-roman", "gbk", "cp932", "cp949", "cp950"]
+)
+@pytest.mark.parametrize("content", ["Temp (°F)\n68\n", "Temp °F\n68\n", "t\n68°F\n"])
+def test_fahrenheit_is_noticed_in_any_code_page(write, content, encoding):
+    assert readings(write(content.encode(encoding))) == [20]
+
+
+@pytest.mark.parametrize(
     ("content", "options", "cause"),
     [
         ("21,5\n22,7\n", {}, "--delimiter , or --decimal ,"),

@@ -13,7 +13,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.support.containers import shell
-from tests.support.live import FIELDMEAN, free_port, refusal, wait_for
+from tests.support.live import FIELDMEAN, free_port, refusal, run, wait_for
 from tests.support.needs import tool
 
 
@@ -104,6 +104,11 @@ def test_home_assistant_entities_appear_and_go_unavailable(rig):
     home.wait_for(average="unavailable", nodes="0")
     monitor.kill()
     home.wait_for(average="unavailable", disagreement="unavailable", nodes="unavailable")
+
+
+def test_output_survives_a_terminal_with_no_degree_sign(write):
+    result = run("simulate", "--data", write("a,b\n1°C,3°C\n"), env={"PYTHONIOENCODING": "ascii"})
+    assert "average 2 ?C" in result.stdout
 
 
 def test_watch_draws_in_a_terminal_and_prints_plain_lines_in_a_pipe(rig):

@@ -1,6 +1,7 @@
 """The `fieldmean` command. Each subcommand imports what it needs, so that a node stays small."""
 
 import contextlib
+import io
 import logging
 import os
 import sys
@@ -143,6 +144,8 @@ def main() -> None:
     log.addHandler(_LogHandler())
     log.setLevel(logging.INFO)
     log.propagate = False
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal has a degree sign
     add_commands(app, "".join(sys.argv[1:2]))
     try:
         status = app(prog_name="fieldmean", standalone_mode=False)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import permutations
 from pathlib import Path
 
 from fieldmean.core import graphs
@@ -21,6 +22,8 @@ _HEADINGS = re.compile(
     r"from to|source target|source dest(ination)?|src dst|sender receiver|node neighbou?r"
     r"|(node|id)_?[a1] (node|id)_?[b2]"
 )
+_HEADER_WITHIN_ROWS = 5
+_HEADER_COLUMNS = 20
 _TRAILER = re.compile(r"(eof|end|total)\b", re.IGNORECASE)
 
 
@@ -61,15 +64,21 @@ def require_whole(plan: GraphPlan, nodes: Collection[str], rules: Rules) -> Grap
 
 
 def read_links(path: Path) -> list[Link]:
-    rows = [
-        (line.number, words)
-        for line in read_lines(path)
-        if not is_comment(line.text) and (words := _words(line.text))
-    ]
+    rows = _in_header_order(
+        [
+            (line.number, cells)
+            for line in read_lines(path)
+            if not is_comment(line.text) and any(cells := _cells(line.text))
+        ]
+    )
     pairs = [(number, words) for number, words in rows if len(words) == 2]
     if not pairs:
-        raise FieldmeanError(f"{path} has no links: each line needs two node ids, `a b`")
+        raise FieldmeanError(
+            f"{path} has no links: each line needs two node ids, `a b`, or a header must say "
+            "which columns are `from` and `to`"
+        )
     links = []
+    names: dict[str, str] = {}
     for number, words in rows:
         if _is_remark(number, words, pairs):
             log.info("%s: skipped line %d, a title, header or trailer", path, number)
@@ -78,6 +87,9 @@ def read_links(path: Path) -> list[Link]:
             if len(words) != 2:
                 raise FieldmeanError(f"expected two node ids, found {len(words)}")
             first, second = map(node_id, words)
+            for node, name in zip((first, second), words, strict=True):
+                if names.setdefault(node, name) != name:
+                    raise FieldmeanError(f"{names[node]!r} and {name!r} give one id, {node!r}")
             if first == second:
                 raise FieldmeanError(f"it links {first} to itself")
         except FieldmeanError as error:
@@ -88,15 +100,38 @@ def read_links(path: Path) -> list[Link]:
     return links
 
 
-def _words(text: str) -> list[str]:
+def _cells(text: str) -> list[str]:
     text = re.sub(r"\s#.*", "", text)
-    cells = re.split(r"[,;\t|]", text) if re.search(r"[,;\t|]", text.strip()) else text.split()
-    return [word for cell in cells if (word := cell.strip().strip("\"'"))]
+    delimiter = next((mark for mark in ";|,\t" if mark in text.strip()), None)
+    return [cell.strip().strip("\"'") for cell in text.split(delimiter)]
+
+
+def _in_header_order(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """The words of each row. Under a header that names the two ends, those two, sender first."""
+    for index, (_, header) in enumerate(rows[:_HEADER_WITHIN_ROWS]):
+        ends = [
+            (first, second)
+            for first, second in permutations(range(min(len(header), _HEADER_COLUMNS)), 2)
+            if _HEADINGS.fullmatch(f"{header[first]} {header[second]}".lower())
+        ]
+        if ends:
+            rows = rows[:index] + [
+                (number, _pick(cells, ends[0], len(header))) for number, cells in rows[index:]
+            ]
+            break
+    return [(number, [cell for cell in cells if cell]) for number, cells in rows]
+
+
+def _pick(cells: list[str], columns: tuple[int, int], width: int) -> list[str]:
+    """A row that does not fit the header stays whole, to be judged as a trailer or a mistake."""
+    fits = max(columns) < len(cells) and not any(cells[width:])
+    return [cells[column] for column in columns] if fits else cells
 
 
 def _is_remark(number: int, words: list[str], pairs: list[tuple[int, list[str]]]) -> bool:
     """Only a line at either end, which names no node of any other line, can be one."""
-    if pairs[min(2, len(pairs) - 1)][0] < number < pairs[-1][0]:
+    headers = (line for line, pair in pairs[:3] if _HEADINGS.fullmatch(" ".join(pair).lower()))
+    if next(headers, pairs[min(2, len(pairs) - 1)][0]) < number < pairs[-1][0]:
         return False
     others = {word for other, pair in pairs if other != number for word in pair}
     text = " ".join(words)

@@ -30,7 +30,8 @@ _OTHERS = {
     unicodedata.normalize("NFKC", unit).lower(): unit
     for unit in "V mV A mA W kW Wh kWh Hz lx ppm ppb dB dBm mm cm m m/s km/h kg µg/m³ W/m²".split()
 }
-_DEGREE = re.compile(r"^(deg(rees?)?\.?|â?[°*˚\ufffd?¡ø])\s*")
+# With the degree sign of other code pages, as it looks when read as Windows-1252.
+_DEGREE = re.compile(r"^(deg(rees?)?\.?|¡[ãæ]|\ufffd\u2039|¢x|â?[°*˚\ufffd?¡ø])\s*")
 
 
 def _spelling(text: str) -> str:
