@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.agreement import WITHIN, rounds_to_agree, starting_values
 from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
+from benchmarks.live import bare_rate
 from fieldmean.core.graphs import Graph, GraphPlan
 from fieldmean.core.rules import Algorithm
 from fieldmean.files.graph import graph_plan
@@ -44,7 +45,7 @@ def rounds() -> None:
 def agreement() -> None:
     if not shutil.which("mpirun"):
         raise SystemExit("DISROPT needs OpenMPI: apt-get install openmpi-bin libopenmpi-dev")
-    graph, ours, theirs = lab_graph(), [], []
+    graph, ours, theirs, rates = lab_graph(), [], [], []
     mpirun = ["mpirun", "--oversubscribe", "--mca", "mpi_yield_when_idle", 1, "-np", len(graph)]
     mpirun += ["--allow-run-as-root"] * (os.geteuid() == 0)
     for seed in range(5):
@@ -57,7 +58,8 @@ def agreement() -> None:
             flags = ["--data", data, "--header", "yes", "--graph", links, "--rounds", needed + 1]
             final = final_dashboard("demo", "--algorithm", "accelerated", *flags)
             assert all(abs(m["estimate"] - fmean(values)) <= WITHIN for m in final["members"])
-            ours.append(needed / final["rounds_per_second"])
+            rates.append(final["rounds_per_second"])
+            ours.append(needed / rates[-1])
 
             job = write_job(
                 rig.folder / "job", graph, values, rounds_to_agree(graph, "metropolis", seed)
@@ -69,6 +71,10 @@ def agreement() -> None:
         report(f"seconds to agreement, {name}", " ".join(f"{each:.2f}" for each in seconds))
     ratio = median(a / b for a, b in zip(ours, theirs, strict=True))
     report("time to agreement against DISROPT", f"median ratio {ratio:.2f}", ratio < 1)
+    floor = bare_rate("tuned", len(graph), 500)
+    report(
+        f"rounds/s, {len(graph)} nodes", f"fieldmean {median(rates):.0f}, tuned aiomqtt {floor:.0f}"
+    )
 
 
 def drift() -> None:

@@ -13,11 +13,12 @@ from tests.support.live import wait_for
 _OBSERVED_S = 60
 
 
-def _bare_rate(kind: str) -> float:
+def bare_rate(kind: str, count: int = 10, rounds: int = 3000) -> float:
     with new_rig() as rig:
         port, script = rig.mosquitto().port, PEERS / "bare_aiomqtt.py"
         peers = [
-            rig.spawn([sys.executable, script, port, rank, 10, 3000, kind]) for rank in range(10)
+            rig.spawn([sys.executable, script, port, rank, count, rounds, kind])
+            for rank in range(count)
         ]
         assert not any(peer.wait(300) for peer in peers)
         return min(float(peer.log) for peer in peers)
@@ -27,7 +28,7 @@ def speed() -> None:
     runs = [
         (
             final_dashboard("demo", "--rounds", 3000)["rounds_per_second"],
-            *map(_bare_rate, ("plain", "tuned")),
+            *map(bare_rate, ("plain", "tuned")),
         )
         for _ in range(3)
     ]
