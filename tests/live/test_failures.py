@@ -161,3 +161,33 @@ def test_a_refused_subscription_is_noticed(rig, write):
     rules = write(json.dumps({"defaultACLAccess": {"subscribe": False}}), "security.json")
     rig.mosquitto(f"allow_anonymous true\nplugin {plugin}\nplugin_opt_config_file {rules}")
     rig.node("a", 1).wait_for_log("refused the subscription to fieldmean/default/assign/a")
+
+
+def test_a_connection_reset_with_messages_still_unread_is_noticed(rig):
+    tap = rig.cluster([10, 20])
+    node = rig.nodes["n1"]
+    node.send_signal(signal.SIGSTOP)
+    for _ in range(2000):
+        tap.publish("fieldmean/default/assign/n1", "x")
+    wait_for(lambda: len(tap.heard["fieldmean/default/assign/n1"]) > 2000)
+    rig.broker.process.kill()
+    rig.broker.process.wait()
+    node.send_signal(signal.SIGCONT)
+    node.wait_for_log("lost the connection")
+    rig.broker.start()
+    rig.tap().agreed(15, 2)
+    assert "Traceback" not in node.log
+
+
+def test_a_goodbye_gets_through_while_the_broker_is_busy_writing(rig):
+    tap = rig.cluster([10, 20, 30, 40, 50, 60], "--period", 0)
+    for name, node in rig.nodes.items():
+        assert node.stop() == 0
+        wait_for(lambda name=name: tap.all(f"node/{name}/status")[-1]["status"] == "offline")
+    farewells = [
+        status["reason"]
+        for name in rig.nodes
+        for status in tap.all(f"node/{name}/status")
+        if status["status"] == "offline"
+    ]
+    assert farewells == ["stopped"] * 6

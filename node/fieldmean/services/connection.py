@@ -20,6 +20,7 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.options import BrokerOptions, broker_address
 from fieldmean.services.credentials import load_credentials
 from fieldmean.services.logs import Throttle, log
@@ -31,6 +32,7 @@ _FIRST_BACKOFF_S = 0.25
 _LONGEST_BACKOFF_S = 3.0  # below the presence timeout, so that a broker's restart loses no node
 _ECHO_TIMEOUT_S = 3.0
 _FAREWELL_TIMEOUT_S = 1.0
+_STALL_CHECKS = 10
 _BAD_LOGIN_CODES = (134, 135)
 
 
@@ -78,6 +80,7 @@ class Connection:
         self._client_id = f"fieldmean-{role}-{secrets.token_hex(4)}"
         self._listener = listener
         self._outbox: deque[Publication] = deque(maxlen=backlog)
+        self._sending: Publication | None = None
         self._work = asyncio.Event()
         self._wanted: frozenset[str] = frozenset()
         self._subscribed: frozenset[str] = frozenset()
@@ -129,6 +132,7 @@ class Connection:
         await client.__aenter__()
         try:
             self._outbox.clear()
+            self._sending = None
             self._subscribed = frozenset()
             self._unechoed = dict.fromkeys(self._checked, math.inf)
             await self._update_subscriptions(client)
@@ -148,6 +152,9 @@ class Connection:
                 if task and task.cancelling() > 0 and self.online:
                     for topic, payload, retain in self.farewell():
                         await client.publish(topic, payload, retain=retain, timeout=math.inf)
+                    # A broker still writing to a closed socket would drop the goodbye unread.
+                    if self._subscribed:
+                        await client.unsubscribe(sorted(self._subscribed))
                 await client.__aexit__(None, None, None)
 
     def _new_client(self, logger: logging.Logger) -> aiomqtt.Client:
@@ -189,11 +196,12 @@ class Connection:
             if self._resubscribe:
                 await self._update_subscriptions(client)
             elif self._outbox:
-                topic, payload, retain = self._outbox.popleft()
+                topic, payload, retain = self._sending = self._outbox.popleft()
                 if self._unechoed.get(topic) == math.inf:
                     self._unechoed[topic] = time.monotonic() + _ECHO_TIMEOUT_S
-                # With a timeout, aiomqtt starts a task per call. The keep-alive covers a stall.
+                # With a timeout, aiomqtt starts a task per call. `_watch` covers a stall.
                 await client.publish(topic, payload, retain=retain, timeout=math.inf)
+                self._sending = None
             else:
                 self._work.clear()
                 await self._work.wait()
@@ -229,6 +237,18 @@ class Connection:
                 except OSError as error:
                     self._throttle.warn("health", f"cannot touch the health file: {error}")
             await asyncio.sleep(1)
+            await self._fail_if_stalled()
+
+    async def _fail_if_stalled(self) -> None:
+        """uvloop stops watching a socket that is reset with data unread, and tells no one.
+        A large message may be merely slow, and is left to the keep-alive."""
+        if not (sending := self._sending) or len(sending.payload) > MAX_MESSAGE_BYTES:
+            return
+        for _ in range(_STALL_CHECKS):  # several, as this process may itself have been held up
+            await asyncio.sleep(0.1)
+            if self._sending is not sending:
+                return
+        raise aiomqtt.MqttError("the socket takes no more data")
 
     def _explain(self, error: aiomqtt.MqttError, transport_error: str) -> FieldmeanError:
         broker, cause = f"the broker at {self.address}", f"{error} {transport_error}".strip()
