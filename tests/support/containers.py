@@ -81,9 +81,14 @@ class Stack:
         self._command = [*command, "-p", self.name, *flags, "-f", ROOT / file]
         variables = {name: str(value) for name, value in variables.items()}
         self._environment = os.environ | variables | {"BASE_IMAGE": base_image()}
+        self._volumes = set()
         self._environment.setdefault("COMPOSE_HTTP_TIMEOUT", "300")
 
     def __call__(self, *arguments):
+        # Scaling down orphans a container's volume, and `down` then misses it.
+        if containers := self.containers():
+            names = "{{range .Mounts}}{{.Name}} {{end}}"
+            self._volumes.update(docker("inspect", "--format", names, *containers).split())
         return shell(*self._command, *arguments, env=self._environment)
 
     def __enter__(self):
@@ -92,8 +97,10 @@ class Stack:
     def __exit__(self, failure, *_):
         if failure:
             print(self("logs", "--tail", "15"))
-        # Images stay as the build cache, but not under a tag that names this run.
         self("down", "--volumes", "--timeout", "5")
+        if self._volumes:
+            docker("volume", "rm", "--force", *self._volumes)
+        # Images stay as the build cache, but not under a tag that names this run.
         if tags := docker("images", "--format", "{{.Repository}}", f"{self.name}*").split():
             for tag in tags:
                 docker("tag", tag, "fieldmean-test" + tag.removeprefix(self.name).replace("_", "-"))
