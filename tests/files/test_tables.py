@@ -67,6 +67,10 @@ SAME = {
     + table("\t", ["Time", "Temp (S/N: 12, 34)", "RH"]),
     "padded title": "Greenhouse,,\n,,\nSerial,1234,\n" + CLEAN,
     "commented header": "# made by a logger\n# " + CLEAN,
+    "commented header, and tabs": "#\t" + table("\t"),
+    "an index named #, and tabs": "".join(
+        f"{number or '#'}\t{line}\n" for number, line in enumerate(table("\t").splitlines())
+    ),
     "row of units": LINES[0] + ",°C,%\n" + "".join(LINES[1:]),
     "capitals": CLEAN.upper(),
     "units": table(cell=lambda value: value + " °C"),

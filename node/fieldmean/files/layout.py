@@ -133,6 +133,9 @@ class _Trial:
         valued = [index for index in live if {"number", "time"} & set(self._kinds[index])]
         widths = Counter(len(self._rows[index]) for index in valued or live)
         width = max(widths, key=lambda width: (widths[width], width), default=1)
+        for index, text in enumerate(texts):  # where # heads an index, and marks no comment
+            if text.startswith("#\t") and len(cells := split(text, delimiter)) == width:
+                self._rows[index] = cells
         body = [index for index in valued if len(self._rows[index]) == width]
         self.kinds = tuple(
             _usual_kind([self._kinds[index][column] for index in body]) for column in range(width)
