@@ -36,7 +36,7 @@ def test_every_flag_is_in_the_manual():
         if isinstance(model, type) and issubclass(model, options.Options)
     ]
     flags = {
-        "--" + name.removesuffix("_output").replace("_", "-")
+        options.flag_of(name)
         for model in models
         for name, field in model.model_fields.items()
         if not field.json_schema_extra

@@ -14,7 +14,7 @@ from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import State
-from fieldmean.options import MemberOptions, explain
+from fieldmean.options import MemberOptions, explain, public_name
 from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService
 from fieldmean.services.tasks import first_to_finish
@@ -61,7 +61,7 @@ class Node:
         try:
             self._options = MemberOptions.model_validate(given)
         except ValidationError as error:
-            raise explain(error, prefix="") from None
+            raise explain(error, public_name) from None
         self._task: asyncio.Task[None] | None = None
         self._estimate: Estimate | None = None
         self._changed = asyncio.Event()

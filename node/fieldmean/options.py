@@ -1,6 +1,7 @@
 """Every option, declared once. The flags, FIELDMEAN_* variables and TOML keys derive from these."""
 
 import socket
+from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
@@ -95,11 +96,20 @@ class Options(BaseModel):
     )
 
 
-def explain(error: ValidationError, prefix: str = "--") -> FieldmeanError:
+def public_name(field: str) -> str:
+    """`json` cannot be the name of a field of a Pydantic model, so that one has a suffix."""
+    return field.removesuffix("_output")
+
+
+def flag_of(field: str) -> str:
+    return "--" + public_name(field).replace("_", "-")
+
+
+def explain(error: ValidationError, label_of: Callable[[str], str] = flag_of) -> FieldmeanError:
     """The first problem, in one line that names the option and never shows a secret."""
     first = error.errors()[0]
-    name = str(first["loc"][0]).removesuffix("_output")
-    label = prefix + (name.replace("_", "-") if prefix else name)
+    name = str(first["loc"][0])
+    label = label_of(name)
     if first["type"] == "missing":
         return FieldmeanError(f"{label} is required")
     if first["type"] == "value_error":

@@ -19,6 +19,8 @@ from fieldmean.options import (
     Options,
     TableOptions,
     explain,
+    flag_of,
+    public_name,
 )
 
 T = TypeVar("T", bound=Options)
@@ -41,7 +43,7 @@ class Settings(Generic[T]):
         variables = {
             name: environment[variable]
             for name in model.model_fields
-            if (variable := "fieldmean_" + name.removesuffix("_output")) in environment
+            if (variable := "fieldmean_" + public_name(name)) in environment
         }
         self._overrides = variables | {k: value for k, value in flags.items() if value is not None}
 
@@ -106,10 +108,9 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     default = (
         f" Default: {field.default}." if has_default and field.default not in (None, "") else ""
     )
-    flag = "--" + name.removesuffix("_output").replace("_", "-")
     option = typer.Option(
         None,
-        flag,
+        flag_of(name),
         help=f"{field.description or ''}{default}",
         metavar=None if is_switch else _metavar(field.annotation),
         hidden=_extra(field).get("hidden", False),

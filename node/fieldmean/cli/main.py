@@ -6,7 +6,7 @@ import logging
 import os
 import sys
 from collections.abc import Awaitable, Callable
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
@@ -17,6 +17,8 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.extras import require
 from fieldmean.services.logs import log, printable
 from fieldmean.services.tasks import Interrupted, first_to_finish, run_until_signal
+
+T = TypeVar("T", bound=options.BrokerOptions)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -48,6 +50,10 @@ def _serve(service: Callable[[], Awaitable[None]]) -> None:
         run_until_signal(start())
 
 
+def _one_per_cluster(quantities: list[T]) -> list[T]:
+    return list({(each.broker, each.cluster): each for each in quantities}.values())
+
+
 @command(options.DemoOptions)
 def demo(settings: Settings[options.DemoOptions]) -> None:
     """Run a whole cluster on this machine, a process per node."""
@@ -72,7 +78,7 @@ def topology(settings: Settings[options.TopologyOptions]) -> None:
     """Find the nodes, and assign their neighbours."""
     from fieldmean.services.topology import TopologyService
 
-    clusters = {(each.broker, each.cluster): each for each in settings.per_quantity()}.values()
+    clusters = _one_per_cluster(settings.per_quantity())
     _serve(lambda: first_to_finish(*[TopologyService(each).run() for each in clusters]))
 
 
@@ -81,7 +87,7 @@ def monitor(settings: Settings[options.MonitorOptions]) -> None:
     """Compute the errors, and publish the dashboard."""
     from fieldmean.cli.watching import run_monitor
 
-    clusters = {(each.broker, each.cluster): each for each in settings.per_quantity()}.values()
+    clusters = _one_per_cluster(settings.per_quantity())
     _serve(lambda: first_to_finish(*map(run_monitor, clusters)))
 
 

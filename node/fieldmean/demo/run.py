@@ -20,7 +20,7 @@ from fieldmean.core.limits import HEARTBEAT_S
 from fieldmean.demo.local_broker import broker_command, free_port, wait_for_port
 from fieldmean.demo.processes import Children
 from fieldmean.files.output import open_output
-from fieldmean.options import BrokerOptions, ClusterOptions, DemoOptions
+from fieldmean.options import BrokerOptions, ClusterOptions, DemoOptions, flag_of
 from fieldmean.scenario import Scenario
 from fieldmean.services.logs import log
 from fieldmean.services.service import Service
@@ -177,7 +177,7 @@ class Demo:
 
 def _flags(options: DemoOptions, names: Collection[str]) -> list[str]:
     values = {name: getattr(options, name) for name in names}
-    return [f"--{k.replace('_', '-')}={value}" for k, value in values.items() if value is not None]
+    return [f"{flag_of(name)}={value}" for name, value in values.items() if value is not None]
 
 
 def _as_decimal(reading: int) -> str:

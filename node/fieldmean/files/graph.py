@@ -77,10 +77,12 @@ def read_links(path: Path) -> list[Link]:
             f"{path} has no links: each line needs two node ids, `a b`, or a header must say "
             "which columns are `from` and `to`"
         )
+    headers = (line for line, pair in pairs[:3] if _HEADINGS.fullmatch(" ".join(pair).lower()))
+    middle = range(next(headers, pairs[min(2, len(pairs) - 1)][0]) + 1, pairs[-1][0])
     links = []
     names: dict[str, str] = {}
     for number, words in rows:
-        if _is_remark(number, words, pairs):
+        if number not in middle and _is_remark(number, words, pairs):
             log.info("%s: skipped line %d, a title, header or trailer", path, number)
             continue
         try:
@@ -129,10 +131,7 @@ def _pick(cells: list[str], columns: tuple[int, int], width: int) -> list[str]:
 
 
 def _is_remark(number: int, words: list[str], pairs: list[tuple[int, list[str]]]) -> bool:
-    """Only a line at either end, which names no node of any other line, can be one."""
-    headers = (line for line, pair in pairs[:3] if _HEADINGS.fullmatch(" ".join(pair).lower()))
-    if next(headers, pairs[min(2, len(pairs) - 1)][0]) < number < pairs[-1][0]:
-        return False
+    """Of a line at either end of the file. One that names a node of another line never is."""
     others = {word for other, pair in pairs if other != number for word in pair}
     text = " ".join(words)
     if words[0] in others or (len(words) == 2 and words[1] in others):
@@ -142,7 +141,7 @@ def _is_remark(number: int, words: list[str], pairs: list[tuple[int, list[str]]]
     if len(words) == 2:  # words, among ids that all have digits
         numbered = sum(any(map(str.isdigit, word)) for word in others)
         return numbered > len(others) / 2 and not any(map(str.isdigit, text))
-    return number < pairs[-1][0] if number < pairs[0][0] else len(text.split()) > 2
+    return number < pairs[0][0] or len(text.split()) > 2
 
 
 def read_positions(path: Path) -> dict[str, Point]:

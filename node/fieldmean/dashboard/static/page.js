@@ -119,7 +119,6 @@ function showMembers({ members, directed }) {
 }
 
 function show() {
-  if (!latest) return;
   showHeadline(latest);
   showCharts();
   showMembers(latest.dashboard);
