@@ -3,7 +3,7 @@
 import numpy as np
 
 from fieldmean.core.graphs import Graph
-from fieldmean.core.rules import Algorithm, Rules
+from fieldmean.core.settings import Algorithm, Rules
 from fieldmean.lab.engine import Network, new_engine
 
 WITHIN = 0.1

@@ -11,9 +11,9 @@ from benchmarks.agreement import starting_values
 from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.messages import State, Status
-from fieldmean.core.monitor import MonitorMachine
-from fieldmean.core.rules import Rules
-from fieldmean.core.topology import Assign, TopologyMachine, TopologyPlan
+from fieldmean.core.monitor.machine import MonitorMachine
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.machine import Assign, TopologyMachine, TopologyPlan
 from fieldmean.wire.messages import decode, encode
 from tests.support.containers import shell
 from tests.support.live import FIELDMEAN

@@ -6,9 +6,9 @@ import re
 import pytest
 
 from fieldmean import options
-from fieldmean.core.dashboard import Dashboard, Member
 from fieldmean.core.messages import Assignment, Beacon, State, Status
-from fieldmean.core.rules import Rules
+from fieldmean.core.monitor.dashboard import Dashboard, Member
+from fieldmean.core.settings import Rules
 from fieldmean.wire.messages import decode_share, encode
 from tests.support.needs import ROOT
 

@@ -15,9 +15,9 @@ from pydantic import ValidationError
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import State
 from fieldmean.options import MemberOptions, explain, public_name
+from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService
-from fieldmean.services.tasks import first_to_finish
 from fieldmean.sources.base import UNPROMPTED_SILENCE_S, Reading, from_text
 
 _Path = str | PathLike[str]

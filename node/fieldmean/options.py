@@ -20,8 +20,8 @@ from pydantic import (
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.ids import check_id
 from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
-from fieldmean.core.rules import Algorithm, Quantizer, Rules, Weights
-from fieldmean.core.window import Window, parse_duration_s
+from fieldmean.core.node.window import Window, parse_duration_s
+from fieldmean.core.settings import Algorithm, Quantizer, Rules, Weights
 
 
 class Address(NamedTuple):

@@ -11,7 +11,7 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import Status
 from fieldmean.core.presence import Roll
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
 from tests.simulator.test_scenarios import agrees, plan, settled_world
 from tests.support.lockstep import Lockstep, assignment_for
 

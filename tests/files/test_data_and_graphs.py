@@ -3,8 +3,8 @@ import pytest
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.files.graph import read_links, read_positions
+from fieldmean.lab.scenario import Scenario
 from fieldmean.options import RunOptions
-from fieldmean.scenario import Scenario
 
 TWO = {"a": [1.5, 2.5, 3.5], "b": [10, 20, 30]}
 

@@ -7,9 +7,9 @@ import pytest
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
+from fieldmean.files.calibration import Calibration
 from fieldmean.options import ReadOptions
 from fieldmean.sources.base import Reading
-from fieldmean.sources.calibration import Calibration
 from fieldmean.sources.csv_log import CsvSource
 
 VALUES = ["21.50", "-3.25", "19.75", "20.10", "22.40", "18.05", "20.65"]

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.agreement import rounds_to_agree
 from fieldmean.core.graphs import GraphPlan
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
 from fieldmean.lab.momentum import momentum_for, spectral_gap
 
 

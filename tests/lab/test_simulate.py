@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.live.test_trace import awkward_samples, read_trace, write_inputs
+from tests.demo.test_trace import awkward_samples, read_trace, write_inputs
 from tests.support.equations import paper_run
 from tests.support.live import refusal, run
 

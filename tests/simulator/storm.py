@@ -12,8 +12,8 @@ from itertools import product
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import GraphPlan
-from fieldmean.core.rules import Rules
-from fieldmean.core.topology import TopologyPlan
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.machine import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator.world import Weather, World
 

@@ -8,8 +8,8 @@ from statistics import fmean
 import pytest
 
 from fieldmean.core.graphs import GraphPlan
-from fieldmean.core.rules import Rules
-from fieldmean.core.topology import TopologyPlan
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.machine import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator.storm import ALGORITHMS
 from tests.simulator.world import Weather, World

@@ -1,7 +1,7 @@
 import pytest
 
-from fieldmean.core.ledger import FlowLedger
-from fieldmean.core.pushsum import PushSumLedger
+from fieldmean.core.algorithms.flow_ledger import FlowLedger
+from fieldmean.core.algorithms.push_sum import PushSumLedger
 from tests.simulator import storm
 
 

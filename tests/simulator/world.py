@@ -15,11 +15,11 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.fixed import to_fixed
 from fieldmean.core.limits import PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Assignment, Beacon, Share, State, Status
-from fieldmean.core.monitor import MonitorMachine
-from fieldmean.core.node import Listen, NodeMachine
-from fieldmean.core.sensor import Sensor
-from fieldmean.core.topology import Assign, TopologyMachine
-from fieldmean.core.window import LocalMean, Window
+from fieldmean.core.monitor.machine import MonitorMachine
+from fieldmean.core.node.machine import Listen, NodeMachine
+from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.node.window import LocalMean, Window
+from fieldmean.core.topology.machine import Assign, TopologyMachine
 from fieldmean.wire.messages import decode, decode_share, encode
 
 

@@ -5,9 +5,9 @@ from fractions import Fraction
 from fieldmean.core.fixed import to_fixed
 from fieldmean.core.graphs import diameter_bound, senders_to
 from fieldmean.core.messages import Assignment, Share
-from fieldmean.core.node import NodeMachine
-from fieldmean.core.sensor import Sensor
-from fieldmean.core.window import LocalMean, Window
+from fieldmean.core.node.machine import NodeMachine
+from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.node.window import LocalMean, Window
 from fieldmean.lab.momentum import momentum_for
 
 

@@ -14,9 +14,9 @@ from fieldmean import options
 from fieldmean.cli import site
 from fieldmean.cli.command import Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.extras import require
-from fieldmean.services.logs import log, printable
-from fieldmean.services.tasks import Interrupted, first_to_finish, run_until_signal
+from fieldmean.runtime.extras import require
+from fieldmean.runtime.logs import log, printable
+from fieldmean.runtime.tasks import Interrupted, first_to_finish, run_until_signal
 
 T = TypeVar("T", bound=options.BrokerOptions)
 
@@ -102,7 +102,7 @@ def watch(settings: Settings[options.BrokerOptions]) -> None:
 @command(options.EmbeddedBrokerOptions)
 def broker(settings: Settings[options.EmbeddedBrokerOptions]) -> None:
     """Run the embedded broker, for trials where there is no Mosquitto."""
-    from fieldmean.services.embedded_broker import serve
+    from fieldmean.mqtt.embedded_broker import serve
 
     chosen = settings.one()
     _serve(lambda: serve(options.Address(chosen.host, chosen.port)))

@@ -6,10 +6,10 @@ from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import ONE
+from fieldmean.files.calibration import Calibration
 from fieldmean.options import ReadOptions
-from fieldmean.services.logs import Throttle, log
+from fieldmean.runtime.logs import Throttle, log
 from fieldmean.sources.base import Event, Fault, LiveSource, Reading, ReplaySource
-from fieldmean.sources.calibration import Calibration
 from fieldmean.sources.catalog import discover, open_source
 
 

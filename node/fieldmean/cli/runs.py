@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator
 from rich.console import Console
 from rich.progress import Progress
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.dashboard.terminal import terminal_view
-from fieldmean.extras import require
 from fieldmean.options import DemoOptions, PaperOptions, RunOptions, SimulateOptions
-from fieldmean.services.tasks import run_until_signal
+from fieldmean.runtime.extras import require
+from fieldmean.runtime.tasks import run_until_signal
 from fieldmean.wire.messages import encode
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fieldmean.extras import require
+from fieldmean.runtime.extras import require
 
 if TYPE_CHECKING:
     from fieldmean.site.folder import Site

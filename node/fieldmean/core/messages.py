@@ -7,7 +7,7 @@ from annotated_types import Interval, MaxLen, Predicate
 
 from fieldmean.core.ids import is_id
 from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT
-from fieldmean.core.rules import MOMENTUM_SCALE, Rules
+from fieldmean.core.settings import MOMENTUM_SCALE, Rules
 
 NodeId = Annotated[str, Predicate(is_id)]
 Counter = Annotated[int, Interval(ge=0, le=MAX_COUNTER)]

@@ -5,10 +5,10 @@ import math
 import re
 import time
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.draws import key_of
-from fieldmean.files.units import CELSIUS
-from fieldmean.services.connection import Connection
+from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.core.units import CELSIUS
+from fieldmean.mqtt.connection import Connection
 from fieldmean.wire.topics import Topics
 
 _STATE_INTERVAL_S = 5.0  # Home Assistant records every change

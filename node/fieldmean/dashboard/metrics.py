@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from fieldmean.core.dashboard import Dashboard
+from fieldmean.core.monitor.dashboard import Dashboard
 
 _CLUSTER = {
     "round": "The round that the figures describe",

@@ -11,10 +11,10 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from fieldmean.core.dashboard import Dashboard, Member
 from fieldmean.core.ids import abridge
+from fieldmean.core.monitor.dashboard import Dashboard, Member
 from fieldmean.dashboard.wording import figure, verdict
-from fieldmean.services.logs import printable
+from fieldmean.runtime.logs import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
 _CURVE_WIDTH = 48

@@ -12,12 +12,12 @@ from typing import Any
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from fieldmean.core.dashboard import STALE, Dashboard
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.dashboard.metrics import exposition
 from fieldmean.dashboard.wording import verdict
 from fieldmean.options import Address
-from fieldmean.services.logs import log
+from fieldmean.runtime.logs import log
 from fieldmean.wire.messages import as_json
 
 _HISTORY_POINTS = 900

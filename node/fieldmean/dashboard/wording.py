@@ -1,7 +1,7 @@
 """The dashboard in words, shared by the terminal and the page."""
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.ids import abridge
+from fieldmean.core.monitor.dashboard import Dashboard
 
 
 def verdict(dashboard: Dashboard) -> str:

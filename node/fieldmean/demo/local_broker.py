@@ -7,7 +7,7 @@ import socket
 import sys
 from pathlib import Path
 
-from fieldmean.extras import require
+from fieldmean.runtime.extras import require
 
 
 def free_port() -> int:

@@ -13,18 +13,18 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import HEARTBEAT_S
+from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.demo.local_broker import broker_command, free_port, wait_for_port
 from fieldmean.demo.processes import Children
 from fieldmean.files.output import open_output
+from fieldmean.lab.scenario import Scenario
 from fieldmean.options import BrokerOptions, ClusterOptions, DemoOptions, flag_of
-from fieldmean.scenario import Scenario
-from fieldmean.services.logs import log
+from fieldmean.runtime.logs import log
+from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.service import Service
-from fieldmean.services.tasks import first_to_finish
 from fieldmean.services.viewer import ViewerService
 from fieldmean.wire.topics import ANY
 

@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
-from fieldmean.files.units import is_unit
+from fieldmean.core.units import is_unit
 
 Kind = Literal["number", "time", "missing", "text"]
 

@@ -8,11 +8,11 @@ from pathlib import Path
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import exact, to_fixed
 from fieldmean.core.limits import MAX_NODES
+from fieldmean.core.units import convert
 from fieldmean.files.names import node_id
 from fieldmean.files.table import Row, Table
-from fieldmean.files.units import convert
 from fieldmean.options import RunOptions
-from fieldmean.services.logs import log
+from fieldmean.runtime.logs import log
 
 _ID_NAME = re.compile(
     r"((entity|node|sensor|mote|device|station|probe)[ _]?(id|name)?|id|name|numer_sta)",

@@ -10,13 +10,13 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.graphs import Graph, GraphPlan, Link, Point
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.core.limits import MAX_MAGNITUDE
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
 from fieldmean.files.layout import is_comment
 from fieldmean.files.names import node_id
 from fieldmean.files.table import Table
 from fieldmean.files.text import read_lines
 from fieldmean.options import ClusterOptions, TableOptions
-from fieldmean.services.logs import log
+from fieldmean.runtime.logs import log
 
 _HEADINGS = re.compile(
     r"from to|source target|source dest(ination)?|src dst|sender receiver|node neighbou?r"

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.units import is_unit
 from fieldmean.files.cells import CLOCK, DATE, Kind, kind_of
 from fieldmean.files.text import Line
-from fieldmean.files.units import is_unit
 from fieldmean.options import TableOptions
 
 SPACES = " "

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
+from fieldmean.core.units import canonical_unit, is_unit, unit_in_name
 from fieldmean.files.cells import (
     AmbiguousError,
     DecimalStyle,
@@ -19,7 +20,6 @@ from fieldmean.files.cells import (
 )
 from fieldmean.files.layout import detect_layout, is_comment, split
 from fieldmean.files.text import Line, read_lines
-from fieldmean.files.units import canonical_unit, is_unit, unit_in_name
 from fieldmean.options import TableOptions
 
 _SAMPLE_LINES = 300

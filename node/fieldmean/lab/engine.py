@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldmean.core.algorithms.push_sum import MIN_SENDING_WEIGHT, WEIGHT_ONE
 from fieldmean.core.draws import link_key, loss_key
 from fieldmean.core.graphs import Graph
-from fieldmean.core.pushsum import MIN_SENDING_WEIGHT, WEIGHT_ONE
-from fieldmean.core.rules import MOMENTUM_SCALE, Rules, Scale
+from fieldmean.core.settings import MOMENTUM_SCALE, Rules, Scale
 from fieldmean.lab import draws
 from fieldmean.lab.momentum import link_ends, momentum_for
 

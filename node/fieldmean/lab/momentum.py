@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fieldmean.core.graphs import Graph, parts
-from fieldmean.core.rules import MOMENTUM_SCALE, Rules
+from fieldmean.core.settings import MOMENTUM_SCALE, Rules
 
 _LANCZOS_STEPS = 200
 _MOST = 0.95

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
 from fieldmean.lab.engine import Array
 from fieldmean.lab.plotting import new_figure, save
 from fieldmean.lab.trials import Trials, paper_beliefs, rounds_to_stay_within, run_trials, slope

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldmean.lab.engine import Array
 from fieldmean.lab.plotting import check_image_path, new_figure, save
-from fieldmean.scenario import Scenario
+from fieldmean.lab.scenario import Scenario
 
 _MOST_LINES = 100
 _MOST_POINTS = 5000

@@ -8,19 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldmean.core.dashboard import Dashboard
-from fieldmean.core.estimate import Settling
-from fieldmean.core.figures import summarize
 from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import senders_to, survey_rounds
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import State
-from fieldmean.core.monitor import member_from
+from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.core.monitor.figures import summarize
+from fieldmean.core.monitor.machine import member_from
+from fieldmean.core.node.estimate import Settling
 from fieldmean.files.output import open_output, trace_line
 from fieldmean.lab.engine import Array, Network, integer_type, new_engine
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows, window_length
+from fieldmean.lab.scenario import Scenario
 from fieldmean.options import SimulateOptions
-from fieldmean.scenario import Scenario
 from fieldmean.sources import gaussian
 
 _MOST_NODES = 1_000_000

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from fieldmean.core.graphs import GraphPlan
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
 from fieldmean.lab.engine import Array, Network, new_engine
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows
 from fieldmean.sources.gaussian import DECIMALS, paper_belief

@@ -8,13 +8,13 @@ from decimal import Decimal
 
 from fieldmean.core.errors import BadReadingError
 from fieldmean.core.fixed import ONE
-from fieldmean.core.sensor import Sensor
-from fieldmean.core.window import Bucket, LocalMean, Window
+from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.node.window import Bucket, LocalMean, Window
+from fieldmean.files.calibration import Calibration
 from fieldmean.options import MemberOptions
-from fieldmean.services.logs import Throttle, log
+from fieldmean.runtime.logs import Throttle, log
 from fieldmean.services.state_file import FORMAT, Samples, StateFile
 from fieldmean.sources.base import Event, Fault, Reading
-from fieldmean.sources.calibration import Calibration
 
 
 class Intake:

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from fieldmean.core.dashboard import STALE, Dashboard
 from fieldmean.core.limits import HEARTBEAT_S
 from fieldmean.core.messages import Beacon, State, Status
-from fieldmean.core.monitor import MonitorMachine
+from fieldmean.core.monitor.dashboard import STALE, Dashboard
+from fieldmean.core.monitor.machine import MonitorMachine
+from fieldmean.mqtt.connection import Publication
 from fieldmean.options import MonitorOptions
-from fieldmean.services.connection import Publication
 from fieldmean.services.service import Service
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY

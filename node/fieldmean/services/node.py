@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 from fieldmean.core import draws
 from fieldmean.core.messages import Assignment, Notice, Share, State, Status
-from fieldmean.core.node import Listen, NodeMachine
-from fieldmean.core.rounds import Rounds
-from fieldmean.core.sensor import Sensor
+from fieldmean.core.node.machine import Listen, NodeMachine
+from fieldmean.core.node.rounds import Rounds
+from fieldmean.core.node.sensor import Sensor
+from fieldmean.mqtt.connection import Publication
 from fieldmean.options import MemberOptions
-from fieldmean.services.connection import Publication
 from fieldmean.services.service import Service, new_token
 from fieldmean.wire.messages import decode, decode_share, encode
 

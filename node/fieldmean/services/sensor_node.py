@@ -4,13 +4,13 @@ import asyncio
 import contextlib
 import math
 
-from fieldmean.core.rounds import Rounds
+from fieldmean.core.node.rounds import Rounds
 from fieldmean.files.output import trace_line
 from fieldmean.options import NodeOptions
+from fieldmean.runtime.logs import log
+from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.intake import Intake
-from fieldmean.services.logs import log
 from fieldmean.services.node import NodeService
-from fieldmean.services.tasks import first_to_finish
 from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import open_source
 

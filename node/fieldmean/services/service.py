@@ -11,10 +11,10 @@ from collections.abc import Callable
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.ids import is_id
 from fieldmean.core.messages import Notice
+from fieldmean.mqtt.connection import Connection
 from fieldmean.options import BrokerOptions, ServiceOptions
-from fieldmean.services.connection import Connection
-from fieldmean.services.logs import Throttle, log, printable
-from fieldmean.services.tasks import first_to_finish
+from fieldmean.runtime.logs import Throttle, log, printable
+from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.wire.topics import Topics
 
 _TIMER_SLACK_S = 0.001  # uvloop's timers can fire this much early

@@ -17,8 +17,8 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.messages import Counter, Unit
-from fieldmean.core.window import MAX_BUCKETS
-from fieldmean.services.logs import log
+from fieldmean.core.node.window import MAX_BUCKETS
+from fieldmean.runtime.logs import log
 
 FORMAT = 1
 _MAX_BYTES = 1 << 20

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import Beacon, Notice, Status
-from fieldmean.core.topology import Assign, TopologyMachine, TopologyPlan
-from fieldmean.extras import require
+from fieldmean.core.topology.machine import Assign, TopologyMachine, TopologyPlan
+from fieldmean.core.units import canonical_unit
 from fieldmean.files.graph import graph_plan, require_whole
-from fieldmean.files.units import canonical_unit
+from fieldmean.mqtt.connection import Publication
 from fieldmean.options import TopologyOptions
-from fieldmean.services.connection import Publication
+from fieldmean.runtime.extras import require
 from fieldmean.services.service import Service, new_token
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from fieldmean.core.dashboard import STALE, STALE_AFTER_S, Dashboard
+from fieldmean.core.monitor.dashboard import STALE, STALE_AFTER_S, Dashboard
 from fieldmean.options import BrokerOptions
 from fieldmean.services.service import Service
 from fieldmean.wire.messages import decode

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.files.units import CELSIUS
+from fieldmean.core.units import CELSIUS
 from fieldmean.options import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.polling import PolledSource

@@ -8,11 +8,11 @@ from collections.abc import AsyncGenerator
 import aiomqtt
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.mqtt.connection import Connection
 from fieldmean.options import BrokerOptions, SourceOptions
-from fieldmean.services.connection import Connection
-from fieldmean.services.tasks import first_to_finish
+from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.sources.base import Event, Fault, LiveSource
-from fieldmean.sources.payloads import PayloadReader
+from fieldmean.sources.payloads.reader import PayloadReader
 
 _BACKLOG = 256
 

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.files.units import CELSIUS
+from fieldmean.core.units import CELSIUS
 from fieldmean.options import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.polling import PolledSource

@@ -17,10 +17,10 @@ from pydantic import (
 )
 from pydantic_core import to_json
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import MAX_COUNTER, MAX_DASHBOARD_BYTES, MAX_DEGREE, MAX_MESSAGE_BYTES
 from fieldmean.core.messages import Assignment, Beacon, Counter, Share, State, Status, Token
+from fieldmean.core.monitor.dashboard import Dashboard
 
 VERSION = 1
 

@@ -14,7 +14,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fieldmean.core.limits import MAX_COUNTER, MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import EVERYONE, Assignment, Share
-from fieldmean.core.rules import Rules, Scale
+from fieldmean.core.settings import Rules, Scale
 
 WEIGHT_ONE = 10**18
 # Below this, too few digits of v would be left to divide by.

@@ -11,12 +11,12 @@ from collections import deque
 from dataclasses import replace
 
 from fieldmean.core import graphs
-from fieldmean.core.dashboard import Dashboard, Member
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.figures import summarize
 from fieldmean.core.ids import natural_order
 from fieldmean.core.limits import LATE_AFTER_S
 from fieldmean.core.messages import Beacon, State, Status
+from fieldmean.core.monitor.dashboard import Dashboard, Member
+from fieldmean.core.monitor.figures import summarize
 from fieldmean.core.presence import Presence, Roll
 
 _STATES_KEPT = 4

@@ -9,8 +9,8 @@ from typing import Any
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import exact
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.core.units import CELSIUS, convert, unit_in_name
 from fieldmean.files.text import decode_bytes
-from fieldmean.files.units import CELSIUS, convert, unit_in_name
 from fieldmean.options import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading, from_text
 

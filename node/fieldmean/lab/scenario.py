@@ -9,7 +9,7 @@ from fieldmean.core.ids import abridge, natural_order
 from fieldmean.files.data import DataFile
 from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.options import RunOptions
-from fieldmean.services.logs import log
+from fieldmean.runtime.logs import log
 
 _DEFAULT_NODES = 10
 _DEFAULT_ROUNDS = 300

@@ -1,7 +1,7 @@
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.window import MAX_BUCKETS, LocalMean, Window
+from fieldmean.core.node.window import MAX_BUCKETS, LocalMean, Window
 
 
 def filled(window, count, seconds_apart=1.0):

@@ -12,13 +12,13 @@ Rules:
 import math
 
 from fieldmean.core import draws
+from fieldmean.core.algorithms.flow_ledger import FlowLedger
+from fieldmean.core.algorithms.push_sum import PushSumLedger
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.estimate import Estimator
-from fieldmean.core.ledger import FlowLedger
 from fieldmean.core.messages import Assignment, Share
-from fieldmean.core.peer import Peer
-from fieldmean.core.pushsum import PushSumLedger
-from fieldmean.core.window import LocalMean
+from fieldmean.core.node.estimate import Estimator
+from fieldmean.core.node.peers import Peer
+from fieldmean.core.node.window import LocalMean
 
 # A sender that hears no reply can run ahead by the length of the way back to it.
 _DIRECTED_DEPTH = 256

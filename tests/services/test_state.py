@@ -16,8 +16,8 @@ from fieldmean.options import MemberOptions
 from fieldmean.services import state_file
 from fieldmean.services.intake import Intake
 from fieldmean.sources.base import Reading
-from tests.core.test_wire import json_values
 from tests.support.live import refusal, wait_for
+from tests.wire.test_wire import json_values
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMAT_1 = FIXTURES / "format-1.state"

@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from fieldmean.core.algorithms.flow_ledger import FlowLedger
 from fieldmean.core.fixed import to_fixed
-from fieldmean.core.ledger import FlowLedger
 from fieldmean.core.messages import Share
-from fieldmean.core.rules import Rules, Scale
+from fieldmean.core.settings import Rules, Scale
 from tests.support.equations import paper_run
 from tests.support.lockstep import Lockstep, assignment_for
 

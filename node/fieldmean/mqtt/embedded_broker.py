@@ -4,9 +4,9 @@ import asyncio
 import logging
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.extras import require
 from fieldmean.options import Address
-from fieldmean.services.logs import log
+from fieldmean.runtime.extras import require
+from fieldmean.runtime.logs import log
 
 
 async def serve(address: Address) -> None:

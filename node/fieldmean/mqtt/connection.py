@@ -21,10 +21,10 @@ from aiomqtt.exceptions import MqttConnectError
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.mqtt.credentials import load_credentials
 from fieldmean.options import BrokerOptions, broker_address
-from fieldmean.services.credentials import load_credentials
-from fieldmean.services.logs import Throttle, log
-from fieldmean.services.tasks import first_to_finish
+from fieldmean.runtime.logs import Throttle, log
+from fieldmean.runtime.tasks import first_to_finish
 
 _ANSWER_TIMEOUT_S = 5.0
 _KEEPALIVE_S = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_TEXT
-from fieldmean.core.window import LocalMean
+from fieldmean.core.node.window import LocalMean
 
 
 @dataclass

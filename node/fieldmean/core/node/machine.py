@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_SEQUENCE_AHEAD, MAX_TEXT
 from fieldmean.core.messages import Assignment, Notice, Share, State, Status
-from fieldmean.core.rounds import Rounds
-from fieldmean.core.sensor import Sensor
+from fieldmean.core.node.rounds import Rounds
+from fieldmean.core.node.sensor import Sensor
 
 _STATE_INTERVAL_S = 2.0
 

@@ -15,12 +15,12 @@ from dataclasses import dataclass, replace
 
 from fieldmean.core import graphs
 from fieldmean.core.draws import key_of
-from fieldmean.core.election import Election
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_DEGREE, PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Assignment, Beacon, Notice, Status
 from fieldmean.core.presence import Roll
-from fieldmean.core.rules import Rules
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.election import Election
 
 _CANDIDATES = ("online", "refused")
 

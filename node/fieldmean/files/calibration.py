@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import exact, to_fixed
-from fieldmean.files.units import ABSOLUTE_ZERO_C, CELSIUS, convert
+from fieldmean.core.units import ABSOLUTE_ZERO_C, CELSIUS, convert
 from fieldmean.options import CalibrationOptions
 from fieldmean.sources.base import Reading
 

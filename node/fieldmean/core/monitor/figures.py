@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from fieldmean.core.dashboard import Dashboard
 from fieldmean.core.messages import State
+from fieldmean.core.monitor.dashboard import Dashboard
 
 
 def summarize(states: Sequence[State]) -> Dashboard:

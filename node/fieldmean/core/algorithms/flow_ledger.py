@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from fieldmean.core.fixed import divide_toward_zero
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
-from fieldmean.core.rules import MOMENTUM_SCALE, Rules, Scale
+from fieldmean.core.settings import MOMENTUM_SCALE, Rules, Scale
 
 
 @dataclass(slots=True)

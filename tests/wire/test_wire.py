@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fieldmean.core.dashboard import Dashboard, Member
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.limits import MAX_DEGREE, MAX_MESSAGE_BYTES
 from fieldmean.core.messages import Beacon, Share, State, Status
-from fieldmean.core.rules import Rules
+from fieldmean.core.monitor.dashboard import Dashboard, Member
+from fieldmean.core.settings import Rules
 from fieldmean.wire.messages import decode, decode_share, encode
 from tests.support.lockstep import Lockstep, assignment_for
 

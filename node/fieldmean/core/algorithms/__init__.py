@@ -1,0 +1,1 @@
+"""The ledgers that keep the sum exact, and the update rules."""

@@ -1,0 +1,1 @@
+"""The monitor: the figures of the whole cluster."""

@@ -1,0 +1,1 @@
+"""One node: its sensor, its rounds with its neighbours, and its estimate."""

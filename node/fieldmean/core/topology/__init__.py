@@ -1,0 +1,1 @@
+"""The topology service: who is in the cluster, and who hears whom."""

@@ -1,0 +1,1 @@
+"""Connections, credentials and the embedded broker. Only this package speaks MQTT."""

@@ -1,0 +1,1 @@
+"""Readings out of what devices publish."""
