@@ -1,7 +1,7 @@
 import pytest
 
 from fieldmean.core.algorithms.flow_ledger import FlowLedger
-from fieldmean.core.algorithms.push_sum import PushSumLedger
+from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from tests.simulator import storm
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldmean.core.algorithms.push_sum import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
 from fieldmean.core.draws import link_key, loss_key
 from fieldmean.core.graphs import Graph
 from fieldmean.core.settings import MOMENTUM_SCALE, Rules, Scale

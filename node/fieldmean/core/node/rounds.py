@@ -13,7 +13,7 @@ import math
 
 from fieldmean.core import draws
 from fieldmean.core.algorithms.flow_ledger import FlowLedger
-from fieldmean.core.algorithms.push_sum import PushSumLedger
+from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.node.estimate import Estimator
