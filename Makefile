@@ -25,6 +25,7 @@ lint: .venv/tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: .venv/tools .venv-peers/ready bytecode
 	$(BIN)/python -m benchmarks $(ARGS)

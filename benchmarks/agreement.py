@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from fieldmean.core.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph
-from fieldmean.core.settings import Algorithm, Rules
+from fieldmean.core.settings import Rules
 from fieldmean.lab.engine import Network, new_engine
 
 WITHIN = 0.1

@@ -1,6 +1,8 @@
 """The manual keeps up with the options, the messages and its own headings."""
 
 import dataclasses
+import importlib
+import pkgutil
 import re
 
 import pytest
@@ -9,6 +11,7 @@ from fieldmean import options
 from fieldmean.core.messages import Assignment, Beacon, State, Status
 from fieldmean.core.monitor.dashboard import Dashboard, Member
 from fieldmean.core.settings import Rules
+from fieldmean.options.base import Options, flag_of
 from fieldmean.wire.messages import decode_share, encode
 from tests.support.needs import ROOT
 
@@ -32,11 +35,12 @@ def test_every_link_leads_somewhere(page):
 def test_every_flag_is_in_the_manual():
     models = [
         model
-        for model in vars(options).values()
-        if isinstance(model, type) and issubclass(model, options.Options)
+        for module in pkgutil.iter_modules(options.__path__, "fieldmean.options.")
+        for model in vars(importlib.import_module(module.name)).values()
+        if isinstance(model, type) and issubclass(model, Options)
     ]
     flags = {
-        options.flag_of(name)
+        flag_of(name)
         for model in models
         for name, field in model.model_fields.items()
         if not field.json_schema_extra

@@ -14,7 +14,8 @@ from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import State
-from fieldmean.options import MemberOptions, explain, public_name
+from fieldmean.options.base import explain, public_name
+from fieldmean.options.node import MemberOptions
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService

@@ -4,7 +4,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.files.graph import read_links, read_positions
 from fieldmean.lab.scenario import Scenario
-from fieldmean.options import RunOptions
+from fieldmean.options.runs import RunOptions
 
 TWO = {"a": [1.5, 2.5, 3.5], "b": [10, 20, 30]}
 
@@ -64,7 +64,7 @@ def test_ids_gaps_and_flags(write, content, options, expected):
     ("content", "cause"),
     [
         ("a,a\n1.5,2\n", "two columns named 'a'"),
-        ("a b,a_b\n1.5,2\n", "two names give the node id"),
+        ("a b,a_b\n1.5,2\n", "'a b' and 'a_b' give one id"),
         ("a/1,b\n1.5,2\n", "not a valid id"),
         ("a (°C),b (%)\n1.5,2\n", "cannot be averaged"),
         ("1,2,3\n20.5,21.5,22.5\n20.6,21.6,22.6\n", "--header yes or --header no"),

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.agreement import rounds_to_agree
 from fieldmean.files.graph import graph_plan
-from fieldmean.options import ClusterOptions
+from fieldmean.options.cluster import ClusterOptions
 from tests.support.live import refusal, run
 from tests.support.needs import real_data
 

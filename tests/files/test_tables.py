@@ -8,7 +8,7 @@ import pytest
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.files.calibration import Calibration
-from fieldmean.options import ReadOptions
+from fieldmean.options.source import ReadOptions
 from fieldmean.sources.base import Reading
 from fieldmean.sources.csv_log import CsvSource
 
@@ -38,7 +38,11 @@ def insert(text):
 def readings(path, **options):
     options = ReadOptions(**options)
     calibration, events = Calibration(options), CsvSource(path, options).events(0)
-    return [calibration.apply(event)[0] / ONE for event in events if isinstance(event, Reading)]
+    return [
+        calibration.apply(event.value, event.unit)[0] / ONE
+        for event in events
+        if isinstance(event, Reading)
+    ]
 
 
 SAME = {

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.options import MemberOptions
+from fieldmean.options.node import MemberOptions
 from fieldmean.services import state_file
 from fieldmean.services.intake import Intake
 from fieldmean.sources.base import Reading

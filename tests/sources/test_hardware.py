@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.options import ReadOptions
+from fieldmean.options.source import ReadOptions
 from fieldmean.sources import kernel_sensors
 from fieldmean.sources.base import Fault
 from fieldmean.sources.catalog import open_source

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from fieldmean.options import ReadOptions
+from fieldmean.options.source import ReadOptions
 from fieldmean.sources.catalog import open_source
 from tests.support.live import refusal, run
 

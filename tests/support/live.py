@@ -1,5 +1,8 @@
 """Real processes around a real broker. Tests wait for conditions, never for a fixed time."""
 
+import atexit
+import contextlib
+import functools
 import itertools
 import json
 import os
@@ -17,9 +20,19 @@ from tests.support.needs import tool
 
 FIELDMEAN = [sys.executable, "-m", "fieldmean"]
 PATIENCE_S = 60
-_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
-# Below the ports that the kernel hands out, so that a stopped broker can have its port back.
-_PORTS = itertools.cycle(range(20_000 + 500 * _WORKER, 20_500 + 500 * _WORKER))
+_PORTS_PER_BLOCK = 250
+
+
+@functools.cache
+def _ports():
+    """A block of ports for this process alone, held by keeping its first one bound. They lie below
+    those that the kernel hands out, so that a stopped broker can have its port back."""
+    for first in range(20_000, 32_000, _PORTS_PER_BLOCK):
+        with contextlib.suppress(OSError):
+            claim = socket.create_server(("127.0.0.1", first))
+            atexit.register(claim.close)
+            return itertools.cycle(range(first + 1, first + _PORTS_PER_BLOCK))
+    raise AssertionError("every block of ports is taken")
 
 
 def is_listening(port):
@@ -28,7 +41,7 @@ def is_listening(port):
 
 
 def free_port():
-    return next(port for port in _PORTS if not is_listening(port))
+    return next(port for port in _ports() if not is_listening(port))
 
 
 def wait_for(condition, what=None, timeout_s=PATIENCE_S):

@@ -12,16 +12,11 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from fieldmean.files.config import Config, read_config
-from fieldmean.options import (
-    BrokerOptions,
-    CalibrationOptions,
-    ClusterOptions,
-    Options,
-    TableOptions,
-    explain,
-    flag_of,
-    public_name,
-)
+from fieldmean.options.base import FORMER_NAMES, Options, explain, flag_of, public_name
+from fieldmean.options.broker import BrokerOptions
+from fieldmean.options.cluster import ClusterOptions
+from fieldmean.options.readings import CalibrationOptions
+from fieldmean.options.tables import TableOptions
 
 T = TypeVar("T", bound=Options)
 
@@ -43,7 +38,8 @@ class Settings(Generic[T]):
         variables = {
             name: environment[variable]
             for name in model.model_fields
-            if (variable := "fieldmean_" + public_name(name)) in environment
+            for spelling in reversed(_spellings(name))
+            if (variable := "fieldmean_" + public_name(spelling)) in environment
         }
         self._overrides = variables | {k: value for k, value in flags.items() if value is not None}
 
@@ -92,6 +88,10 @@ def _add_command(app: typer.Typer, model: type[T], function: Callable[[Settings[
     app.command(function.__name__, help=function.__doc__)(invoke)
 
 
+def _spellings(name: str) -> list[str]:
+    return [name, *(former for former, current in FORMER_NAMES.items() if current == name)]
+
+
 def _group(model: type[Options], name: str) -> int:
     holds = [issubclass(model, group) and name in group.model_fields for group in _GROUPS]
     return holds.index(True) if any(holds) else -1
@@ -110,7 +110,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     )
     option = typer.Option(
         None,
-        flag_of(name),
+        *map(flag_of, _spellings(name)),
         help=f"{field.description or ''}{default}",
         metavar=None if is_switch else _metavar(field.annotation),
         hidden=_extra(field).get("hidden", False),

@@ -10,15 +10,20 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from fieldmean import options
 from fieldmean.cli import site
 from fieldmean.cli.command import Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.mqtt.noise import report_unless_benign
+from fieldmean.options.broker import Address, BrokerOptions, EmbeddedBrokerOptions
+from fieldmean.options.cluster import MonitorOptions, TopologyOptions
+from fieldmean.options.node import NodeOptions
+from fieldmean.options.runs import DemoOptions, PaperOptions, SimulateOptions
+from fieldmean.options.source import ReadOptions
 from fieldmean.runtime.extras import require
 from fieldmean.runtime.logs import log, printable
 from fieldmean.runtime.tasks import Interrupted, first_to_finish, run_until_signal
 
-T = TypeVar("T", bound=options.BrokerOptions)
+T = TypeVar("T", bound=BrokerOptions)
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -47,23 +52,23 @@ def _serve(service: Callable[[], Awaitable[None]]) -> None:
         await service()
 
     with contextlib.suppress(Interrupted):
-        run_until_signal(start())
+        run_until_signal(start(), report_unless_benign)
 
 
 def _one_per_cluster(quantities: list[T]) -> list[T]:
     return list({(each.broker, each.cluster): each for each in quantities}.values())
 
 
-@command(options.DemoOptions)
-def demo(settings: Settings[options.DemoOptions]) -> None:
+@command(DemoOptions)
+def demo(settings: Settings[DemoOptions]) -> None:
     """Run a whole cluster on this machine, a process per node."""
     from fieldmean.cli.runs import run_demo
 
     run_demo(settings.one())
 
 
-@command(options.NodeOptions)
-def node(settings: Settings[options.NodeOptions]) -> None:
+@command(NodeOptions)
+def node(settings: Settings[NodeOptions]) -> None:
     """Read a sensor, and learn the average with the neighbours."""
     from fieldmean.services.sensor_node import run_node
 
@@ -73,17 +78,17 @@ def node(settings: Settings[options.NodeOptions]) -> None:
     _serve(lambda: first_to_finish(*map(run_node, quantities)))
 
 
-@command(options.TopologyOptions)
-def topology(settings: Settings[options.TopologyOptions]) -> None:
+@command(TopologyOptions)
+def topology(settings: Settings[TopologyOptions]) -> None:
     """Find the nodes, and assign their neighbours."""
-    from fieldmean.services.topology import TopologyService
+    from fieldmean.cli.steering import run_topology
 
     clusters = _one_per_cluster(settings.per_quantity())
-    _serve(lambda: first_to_finish(*[TopologyService(each).run() for each in clusters]))
+    _serve(lambda: first_to_finish(*map(run_topology, clusters)))
 
 
-@command(options.MonitorOptions)
-def monitor(settings: Settings[options.MonitorOptions]) -> None:
+@command(MonitorOptions)
+def monitor(settings: Settings[MonitorOptions]) -> None:
     """Compute the errors, and publish the dashboard."""
     from fieldmean.cli.watching import run_monitor
 
@@ -91,33 +96,33 @@ def monitor(settings: Settings[options.MonitorOptions]) -> None:
     _serve(lambda: first_to_finish(*map(run_monitor, clusters)))
 
 
-@command(options.BrokerOptions)
-def watch(settings: Settings[options.BrokerOptions]) -> None:
+@command(BrokerOptions)
+def watch(settings: Settings[BrokerOptions]) -> None:
     """Show the dashboard in the terminal."""
     from fieldmean.cli.watching import run_watch
 
     _serve(lambda: run_watch(settings.one()))
 
 
-@command(options.EmbeddedBrokerOptions)
-def broker(settings: Settings[options.EmbeddedBrokerOptions]) -> None:
+@command(EmbeddedBrokerOptions)
+def broker(settings: Settings[EmbeddedBrokerOptions]) -> None:
     """Run the embedded broker, for trials where there is no Mosquitto."""
     from fieldmean.mqtt.embedded_broker import serve
 
     chosen = settings.one()
-    _serve(lambda: serve(options.Address(chosen.host, chosen.port)))
+    _serve(lambda: serve(Address(chosen.host, chosen.port)))
 
 
-@command(options.ReadOptions)
-def read(settings: Settings[options.ReadOptions]) -> None:
+@command(ReadOptions)
+def read(settings: Settings[ReadOptions]) -> None:
     """Print what a source gives, or with no source, the sensors found."""
     from fieldmean.cli.reading import run_read
 
     _serve(lambda: run_read(settings.per_quantity()))
 
 
-@command(options.SimulateOptions)
-def simulate(settings: Settings[options.SimulateOptions]) -> None:
+@command(SimulateOptions)
+def simulate(settings: Settings[SimulateOptions]) -> None:
     """As demo, in matrix form, with no network."""
     from fieldmean.cli.runs import run_simulation
 
@@ -125,8 +130,8 @@ def simulate(settings: Settings[options.SimulateOptions]) -> None:
     run_simulation(settings.one())
 
 
-@command(options.PaperOptions)
-def paper(settings: Settings[options.PaperOptions]) -> None:
+@command(PaperOptions)
+def paper(settings: Settings[PaperOptions]) -> None:
     """Redraw the paper's figures, and measure its claims."""
     from fieldmean.cli.runs import run_paper
 

@@ -7,7 +7,7 @@ from collections.abc import AsyncGenerator
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.files.calibration import Calibration
-from fieldmean.options import ReadOptions
+from fieldmean.options.source import ReadOptions
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.sources.base import Event, Fault, LiveSource, Reading, ReplaySource
 from fieldmean.sources.catalog import discover, open_source
@@ -35,7 +35,7 @@ async def _print_readings(options: ReadOptions) -> None:
             async for event in events:
                 if isinstance(event, Reading):
                     try:
-                        print(calibration.apply(event)[0] / ONE, flush=True)
+                        print(calibration.apply(event.value, event.unit)[0] / ONE, flush=True)
                         printed += 1
                     except BadReadingError as error:
                         event = Fault(str(error))

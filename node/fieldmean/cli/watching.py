@@ -1,7 +1,8 @@
 """`monitor` and `watch`."""
 
 from fieldmean.dashboard.home_assistant import HomeAssistantView
-from fieldmean.options import BrokerOptions, MonitorOptions, listen_address
+from fieldmean.options.broker import BrokerOptions, listen_address
+from fieldmean.options.cluster import MonitorOptions
 from fieldmean.services.monitor import MonitorService
 from fieldmean.services.viewer import ViewerService
 

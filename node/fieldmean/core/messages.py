@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 
 from annotated_types import Interval, MaxLen, Predicate
 
+from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.ids import is_id
 from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT
-from fieldmean.core.settings import MOMENTUM_SCALE, Rules
+from fieldmean.core.settings import Rules
 
 NodeId = Annotated[str, Predicate(is_id)]
 Counter = Annotated[int, Interval(ge=0, le=MAX_COUNTER)]

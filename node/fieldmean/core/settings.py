@@ -1,4 +1,4 @@
-"""The settings that all nodes of a cluster share, and the arithmetic that follows from them."""
+"""The settings that all nodes of a cluster share. They travel as `rules` in an assignment."""
 
 import math
 from dataclasses import dataclass
@@ -6,20 +6,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
+from fieldmean.core.algorithms.catalog import UPDATE_RULES, Algorithm
+from fieldmean.core.algorithms.rule import UpdateRule
 from fieldmean.core.draws import key_of
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.fixed import ONE, divide_half_up
 
-Algorithm = Literal["quantized", "metropolis", "push-sum", "accelerated"]
 Quantizer = Literal["floor", "ceil", "round"]
 Weights = Literal["round", "base"]
-
-MOMENTUM_SCALE = 1000
-# 2 * lcm(1..16): every weight 1 / (2 (1 + d)) up to degree 15 is a whole number of sub-units.
-_WEIGHT_SUBUNITS = 2 * 720_720
-# Sub-units per unit of the sensor, where the paper assumes real numbers. Push-sum needs more,
-# as it divides by a weight that can be very small.
-_REAL_SCALE = {"metropolis": 10**10, "push-sum": 10**15}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,12 +47,16 @@ class Rules:
             raise FieldmeanError("--rounds must be from 0 to 2^53 - 1")
 
     @property
+    def update_rule(self) -> UpdateRule:
+        return UPDATE_RULES[self.algorithm]
+
+    @property
     def directed(self) -> bool:
-        return self.algorithm == "push-sum"
+        return self.update_rule.step is None
 
     @property
     def quantized(self) -> bool:
-        return self.algorithm not in _REAL_SCALE
+        return not self.update_rule.real_scale
 
     @property
     def state_stride(self) -> int:
@@ -76,36 +73,3 @@ class Rules:
 
 def _is_step(value: Decimal, finest: int) -> bool:
     return value.is_finite() and 0 < value <= 10**6 and value == round(value, finest)
-
-
-class Scale:
-    """Converts between the sensor's unit, quanta, and the sub-units in which flows are kept."""
-
-    def __init__(self, rules: Rules) -> None:
-        self._quantizer = rules.quantizer
-        resolution = Fraction(rules.resolution)
-        if rules.quantized:
-            precision = Fraction(rules.precision) / resolution
-            self.quantum = math.lcm(_WEIGHT_SUBUNITS, precision.denominator)
-            self.precision = int(precision * self.quantum) or 1
-            self.per_unit = self.quantum / resolution
-        else:
-            self.quantum = self.precision = 1
-            self.per_unit = Fraction(_REAL_SCALE[rules.algorithm])
-        self._numerator, self._denominator = self.per_unit.as_integer_ratio()
-
-    def local_mean(self, total: int, count: int) -> int:
-        """The paper's z~ = R(sum / count), in sub-units."""
-        denominator = count * ONE * self._denominator * self.precision
-        return divide_half_up(total * self._numerator, denominator) * self.precision
-
-    def quantize(self, subunits: int) -> int:
-        """The paper's Q, in quanta."""
-        if self._quantizer == "floor":
-            return subunits // self.quantum
-        if self._quantizer == "ceil":
-            return -(-subunits // self.quantum)
-        return divide_half_up(subunits, self.quantum)
-
-    def to_float(self, subunits: int) -> float:
-        return subunits * self._denominator / self._numerator

@@ -16,7 +16,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.dashboard.metrics import exposition
 from fieldmean.dashboard.wording import verdict
-from fieldmean.options import Address
+from fieldmean.options.broker import Address
 from fieldmean.runtime.logs import log
 from fieldmean.wire.messages import as_json
 

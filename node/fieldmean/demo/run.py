@@ -21,7 +21,10 @@ from fieldmean.demo.local_broker import broker_command, free_port, wait_for_port
 from fieldmean.demo.processes import Children
 from fieldmean.files.output import open_output
 from fieldmean.lab.scenario import Scenario
-from fieldmean.options import BrokerOptions, ClusterOptions, DemoOptions, flag_of
+from fieldmean.options.base import flag_of
+from fieldmean.options.broker import BrokerOptions
+from fieldmean.options.cluster import ClusterOptions
+from fieldmean.options.runs import DemoOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.service import Service
@@ -111,14 +114,14 @@ class Demo:
             "topology",
             patience,
             f"--expect={count}",
-            f"--demo-rounds={rounds}",
+            f"--last-round={rounds}",
             *cluster,
         )
         for index, (node, source) in enumerate(
             zip(scenario.nodes, self._sources(folder), strict=True)
         ):
-            trace = [f"--demo-trace={folder / f'{index:06}.trace'}"] if options.trace else []
-            own = [f"--id={node}", f"--demo-loss={options.loss}", "--demo-lockstep"]
+            trace = [f"--trace-file={folder / f'{index:06}.trace'}"] if options.trace else []
+            own = [f"--id={node}", f"--simulated-loss={options.loss}", "--lockstep"]
             start(
                 f"node {node}", "node", *own, *source, *trace, *_flags(options, ("window", "seed"))
             )

@@ -1,12 +1,12 @@
 """From a source's number to the node's reading: scale, offset, conversion, then limits."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import exact, to_fixed
 from fieldmean.core.units import ABSOLUTE_ZERO_C, CELSIUS, convert
-from fieldmean.options import CalibrationOptions
-from fieldmean.sources.base import Reading
+from fieldmean.options.readings import CalibrationOptions
 
 
 class Calibration:
@@ -22,11 +22,11 @@ class Calibration:
         one, unit = convert(Fraction(1), self._options.unit or "")
         return f"x{self._scale} +{self._offset} (1={one}{unit})"
 
-    def apply(self, reading: Reading) -> tuple[int, str]:
+    def apply(self, number: Decimal, unit: str = "") -> tuple[int, str]:
         """The reading in fixed point, and its unit."""
         options = self._options
-        self._last_unit = reading.unit or options.unit or self._last_unit
-        value, unit = convert(exact(reading.value) * self._scale + self._offset, self._last_unit)
+        self._last_unit = unit or options.unit or self._last_unit
+        value, unit = convert(exact(number) * self._scale + self._offset, self._last_unit)
         fixed = to_fixed(value)
         if options.min is not None and value < options.min:
             raise BadReadingError(f"{float(value):g} is below --min {options.min}")

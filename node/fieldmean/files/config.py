@@ -9,6 +9,7 @@ from typing import Any
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.text import read_text
+from fieldmean.options.base import FORMER_NAMES
 
 # Relative paths in these mean "beside the file", wherever the process was started.
 _PATH_KEY_ENDINGS = ("_file", "_dir", "positions", "data")
@@ -38,7 +39,7 @@ def _options(table: dict[str, Any], path: Path, known: Collection[str]) -> dict[
     options: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_")
-        key = "json_output" if key == "json" else key
+        written_key, key = key, "json_output" if key == "json" else FORMER_NAMES.get(key, key)
         if key not in known or isinstance(value, dict):
             close = difflib.get_close_matches(key, set(known) - {key}, n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
@@ -46,7 +47,7 @@ def _options(table: dict[str, Any], path: Path, known: Collection[str]) -> dict[
             raise FieldmeanError(f"{path}: {written!r} is not an option{hint}")
         if key in options:
             raise FieldmeanError(f"{path}: {key!r} is given twice")
-        options[key] = _beside(path.parent, key, value) if isinstance(value, str) else value
+        options[key] = _beside(path.parent, written_key, value) if isinstance(value, str) else value
     return options
 
 

@@ -9,9 +9,9 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import exact, to_fixed
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.units import convert
-from fieldmean.files.names import node_id
+from fieldmean.files.names import NodeNames
 from fieldmean.files.table import Row, Table
-from fieldmean.options import RunOptions
+from fieldmean.options.runs import RunOptions
 from fieldmean.runtime.logs import log
 
 _ID_NAME = re.compile(
@@ -32,7 +32,7 @@ class DataFile:
         self._has_reported = False
         self._table = table = Table(path, options)
         self._id_column = self._find_id_column(options)
-        self._names: dict[str, str] = {}
+        self._names = NodeNames()
         if self._id_column is not None:
             self._columns = [self._find_value_column(options)]
         elif options.column:
@@ -80,17 +80,13 @@ class DataFile:
         ]
 
     def _id_for(self, name: str, fallback: str) -> str:
-        if name not in self._names:
-            try:
-                node = node_id(name, fallback)
-            except FieldmeanError as error:
-                raise FieldmeanError(f"{self._table.path}: {error}") from None
-            if node in self._names.values():
-                raise FieldmeanError(f"{self._table.path}: two names give the node id {node!r}")
-            if len(self._names) >= MAX_NODES:
-                raise FieldmeanError(f"{self._table.path} names more than {MAX_NODES} nodes")
-            self._names[name] = node
-        return self._names[name]
+        try:
+            node = self._names.id_of(name, fallback)
+        except FieldmeanError as error:
+            raise FieldmeanError(f"{self._table.path}: {error}") from None
+        if len(self._names) > MAX_NODES:
+            raise FieldmeanError(f"{self._table.path} names more than {MAX_NODES} nodes")
+        return node
 
     def _reading(self, row: Row, column: int) -> int | None:
         table = self._table

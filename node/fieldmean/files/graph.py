@@ -12,10 +12,11 @@ from fieldmean.core.ids import abridge, natural_order
 from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.settings import Rules
 from fieldmean.files.layout import is_comment
-from fieldmean.files.names import node_id
+from fieldmean.files.names import NodeNames, node_id
 from fieldmean.files.table import Table
 from fieldmean.files.text import read_lines
-from fieldmean.options import ClusterOptions, TableOptions
+from fieldmean.options.cluster import ClusterOptions
+from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
 
 _HEADINGS = re.compile(
@@ -80,7 +81,7 @@ def read_links(path: Path) -> list[Link]:
     headers = (line for line, pair in pairs[:3] if _HEADINGS.fullmatch(" ".join(pair).lower()))
     middle = range(next(headers, pairs[min(2, len(pairs) - 1)][0]) + 1, pairs[-1][0])
     links = []
-    names: dict[str, str] = {}
+    names = NodeNames()
     for number, words in rows:
         if number not in middle and _is_remark(number, words, pairs):
             log.info("%s: skipped line %d, a title, header or trailer", path, number)
@@ -88,10 +89,7 @@ def read_links(path: Path) -> list[Link]:
         try:
             if len(words) != 2:
                 raise FieldmeanError(f"expected two node ids, found {len(words)}")
-            first, second = map(node_id, words)
-            for node, name in zip((first, second), words, strict=True):
-                if names.setdefault(node, name) != name:
-                    raise FieldmeanError(f"{names[node]!r} and {name!r} give one id, {node!r}")
+            first, second = map(names.id_of, words)
             if first == second:
                 raise FieldmeanError(f"it links {first} to itself")
         except FieldmeanError as error:

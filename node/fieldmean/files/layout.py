@@ -16,7 +16,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import is_unit
 from fieldmean.files.cells import CLOCK, DATE, Kind, kind_of
 from fieldmean.files.text import Line
-from fieldmean.options import TableOptions
+from fieldmean.options.tables import TableOptions
 
 SPACES = " "
 _SPACES_OUTSIDE_TIMESTAMPS = "  "

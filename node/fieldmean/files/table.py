@@ -20,7 +20,7 @@ from fieldmean.files.cells import (
 )
 from fieldmean.files.layout import detect_layout, is_comment, split
 from fieldmean.files.text import Line, read_lines
-from fieldmean.options import TableOptions
+from fieldmean.options.tables import TableOptions
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 30_000

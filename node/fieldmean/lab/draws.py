@@ -18,7 +18,7 @@ def uniform(keys: Keys, counter: int) -> NDArray[np.float64]:
     bits = keys + np.uint64(counter * GOLDEN_GAMMA % 2**64)
     for shift, factor in MIX_STEPS:
         bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)).astype(np.float64) * 2.0**-53
+    return np.asarray(((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53)
 
 
 def normal(keys: Keys, counter: int) -> NDArray[np.float64]:

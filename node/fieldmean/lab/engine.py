@@ -1,6 +1,6 @@
 """The update rules for all nodes at once, on lists of links.
 
-The undirected algorithms use the same integers as `core.ledger`, and so give the same values.
+The undirected algorithms use the same integers as `core.algorithms`, and so give the same values.
 Push-sum uses floats.
 """
 
@@ -8,16 +8,16 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fieldmean.core.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.draws import link_key, loss_key
 from fieldmean.core.graphs import Graph
-from fieldmean.core.settings import MOMENTUM_SCALE, Rules, Scale
+from fieldmean.core.scale import Scale
+from fieldmean.core.settings import Rules
 from fieldmean.lab import draws
 from fieldmean.lab.momentum import link_ends, momentum_for
-
-Array = NDArray[Any]
+from fieldmean.lab.steps import STEPS, Array, Links
 
 
 def integer_type(largest: float | Fraction) -> Any:
@@ -119,7 +119,9 @@ class UndirectedEngine:
         divisors = 1 + np.maximum(degrees[network.first], degrees[network.second])
         levels = self._quantize(self._values)
         gaps = (levels[network.second] - levels[network.first]) * self._scale.quantum
-        step = self._steps(gaps, divisors.astype(self._type, copy=False)) * present
+        divisors = divisors.astype(self._type, copy=False)
+        links = Links(gaps, divisors, self._scale.quantum, self._step, self._momentum)
+        step = STEPS[network.rules.algorithm](links) * present
         if not network.loss:
             self._step, change, other_change = step, step, -step
         else:
@@ -137,21 +139,7 @@ class UndirectedEngine:
         quantum, quantizer = self._scale.quantum, self._network.rules.quantizer
         if quantizer == "ceil":
             return -(-values // quantum)
-        return (values + (quantum // 2 if quantizer == "round" else 0)) // quantum
-
-    def _steps(self, gaps: Array, divisors: Array) -> Array:
-        algorithm, quantum = self._network.rules.algorithm, self._scale.quantum
-        if algorithm != "accelerated":
-            return _toward_zero(gaps, divisors if algorithm == "metropolis" else 2 * divisors)
-        resting = (np.abs(gaps) <= quantum) & (np.abs(self._step) * divisors <= quantum)
-        push = _toward_zero(self._momentum * self._step, MOMENTUM_SCALE)
-        return np.where(
-            resting, _toward_zero(gaps, 2 * divisors), _toward_zero(gaps, divisors) + push
-        )
-
-
-def _toward_zero(numerators: Array, denominators: Array | int) -> Array:
-    return np.asarray(np.sign(numerators) * (np.abs(numerators) // denominators))
+        return np.asarray((values + (quantum // 2 if quantizer == "round" else 0)) // quantum)
 
 
 class PushSumEngine:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.settings import Rules
-from fieldmean.lab.engine import Array
 from fieldmean.lab.plotting import new_figure, save
+from fieldmean.lab.steps import Array
 from fieldmean.lab.trials import Trials, paper_beliefs, rounds_to_stay_within, run_trials, slope
 
 _ROUNDS = 2000

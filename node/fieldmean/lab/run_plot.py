@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldmean.lab.engine import Array
 from fieldmean.lab.plotting import check_image_path, new_figure, save
 from fieldmean.lab.scenario import Scenario
+from fieldmean.lab.steps import Array
 
 _MOST_LINES = 100
 _MOST_POINTS = 5000

@@ -10,7 +10,7 @@ import numpy as np
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.node.window import Window
 from fieldmean.lab import draws
-from fieldmean.lab.engine import Array
+from fieldmean.lab.steps import Array
 from fieldmean.sources.gaussian import DECIMALS, PAPER_DEVIATION, sample_key
 
 # Box-Muller on 53 bits cannot pass 8.6 deviations.

@@ -8,7 +8,7 @@ from fieldmean.core.fixed import ONE
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.files.data import DataFile
 from fieldmean.files.graph import graph_plan, require_whole
-from fieldmean.options import RunOptions
+from fieldmean.options.runs import RunOptions
 from fieldmean.runtime.logs import log
 
 _DEFAULT_NODES = 10

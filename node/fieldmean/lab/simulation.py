@@ -17,10 +17,11 @@ from fieldmean.core.monitor.figures import summarize
 from fieldmean.core.monitor.machine import member_from
 from fieldmean.core.node.estimate import Settling
 from fieldmean.files.output import open_output, trace_line
-from fieldmean.lab.engine import Array, Network, integer_type, new_engine
+from fieldmean.lab.engine import Network, integer_type, new_engine
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows, window_length
 from fieldmean.lab.scenario import Scenario
-from fieldmean.options import SimulateOptions
+from fieldmean.lab.steps import Array
+from fieldmean.options.runs import SimulateOptions
 from fieldmean.sources import gaussian
 
 _MOST_NODES = 1_000_000

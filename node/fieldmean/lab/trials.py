@@ -8,8 +8,9 @@ import numpy as np
 
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
-from fieldmean.lab.engine import Array, Network, new_engine
+from fieldmean.lab.engine import Network, new_engine
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows
+from fieldmean.lab.steps import Array
 from fieldmean.sources.gaussian import DECIMALS, paper_belief
 
 NODES = [str(number) for number in range(1, 11)]

@@ -22,7 +22,7 @@ from aiomqtt.exceptions import MqttConnectError
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.mqtt.credentials import load_credentials
-from fieldmean.options import BrokerOptions, broker_address
+from fieldmean.options.broker import BrokerOptions, broker_address
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import first_to_finish
 
@@ -50,6 +50,14 @@ class Listener(Protocol):
 
 class RefusedError(FieldmeanError):
     """The broker and this client do not trust each other. Trying again will not help."""
+
+
+def is_filter(topic: str) -> bool:
+    try:
+        aiomqtt.Wildcard(topic)
+    except ValueError:
+        return False
+    return True
 
 
 class _TransportErrors(logging.Logger):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.text import read_text
-from fieldmean.options import BrokerOptions, broker_address
+from fieldmean.options.broker import BrokerOptions, broker_address
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import asyncio
 import logging
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.options import Address
+from fieldmean.options.broker import Address
 from fieldmean.runtime.extras import require
 from fieldmean.runtime.logs import log
 

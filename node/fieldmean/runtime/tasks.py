@@ -1,14 +1,12 @@
 """Running coroutines together, and until a signal says stop."""
 
 import asyncio
-import re
 import signal
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
-from aiomqtt import MqttError
-
 T = TypeVar("T")
+ErrorHandler = Callable[[asyncio.AbstractEventLoop, dict[str, Any]], None]
 
 _CLEAN_UP_S = 3.0
 
@@ -33,7 +31,7 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
                 task.exception()  # marks it as seen; only the first outcome counts
 
 
-def run_until_signal(job: Awaitable[T]) -> T:
+def run_until_signal(job: Awaitable[T], on_stray_error: ErrorHandler) -> T:
     """Run a job on the fastest loop there is. Ctrl-C, SIGTERM or SIGHUP cancels it, lets it clean
     up, and raises Interrupted."""
 
@@ -51,17 +49,5 @@ def run_until_signal(job: Awaitable[T]) -> T:
     else:
         runner = asyncio.Runner(loop_factory=new_event_loop)
     with runner:
-        runner.get_loop().set_exception_handler(_report_unless_benign)
+        runner.get_loop().set_exception_handler(on_stray_error)
         return runner.run(first_to_finish(interruption(), job))
-
-
-def _report_unless_benign(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt watches its socket one turn of the loop late, by when it may have closed, and leaves
-    futures unread after a failure. `Connection` reports the lost connection itself."""
-    error = context.get("exception")
-    late = isinstance(error, OSError | RuntimeError) and re.search(
-        "add_(writer|reader)", context["message"]
-    )
-    unread = isinstance(error, MqttError | OSError) and "never retrieved" in context["message"]
-    if not (late or unread):
-        loop.default_exception_handler(context)

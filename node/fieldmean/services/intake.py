@@ -11,7 +11,7 @@ from fieldmean.core.fixed import ONE
 from fieldmean.core.node.sensor import Sensor
 from fieldmean.core.node.window import Bucket, LocalMean, Window
 from fieldmean.files.calibration import Calibration
-from fieldmean.options import MemberOptions
+from fieldmean.options.node import MemberOptions
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.services.state_file import FORMAT, Samples, StateFile
 from fieldmean.sources.base import Event, Fault, Reading
@@ -55,7 +55,7 @@ class Intake:
     def expect(self, true_mean: float) -> None:
         """Note the source's true mean, as its readings will be after calibration."""
         with contextlib.suppress(BadReadingError):
-            self.sensor.true_mean = self._calibration.apply(Reading(Decimal(true_mean)))[0] / ONE
+            self.sensor.true_mean = self._calibration.apply(Decimal(true_mean))[0] / ONE
 
     async def keep_saved(self) -> None:
         """Save at each interval, off the event loop as a card can stall, and on the way out."""
@@ -73,7 +73,7 @@ class Intake:
                 self._file.close()
 
     def _add(self, reading: Reading) -> None:
-        value, unit = self._calibration.apply(reading)
+        value, unit = self._calibration.apply(reading.value, reading.unit)
         sensor = self.sensor
         if sensor.local.count and (unit, reading.device) != (sensor.unit, self._device):
             if sensor.reading is not None and sensor.unit:

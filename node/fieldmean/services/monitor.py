@@ -10,7 +10,7 @@ from fieldmean.core.messages import Beacon, State, Status
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.core.monitor.machine import MonitorMachine
 from fieldmean.mqtt.connection import Publication
-from fieldmean.options import MonitorOptions
+from fieldmean.options.cluster import MonitorOptions
 from fieldmean.services.service import Service
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY

@@ -10,7 +10,7 @@ from fieldmean.core.node.machine import Listen, NodeMachine
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.core.node.sensor import Sensor
 from fieldmean.mqtt.connection import Publication
-from fieldmean.options import MemberOptions
+from fieldmean.options.node import MemberOptions
 from fieldmean.services.service import Service, new_token
 from fieldmean.wire.messages import decode, decode_share, encode
 

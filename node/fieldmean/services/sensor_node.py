@@ -6,7 +6,7 @@ import math
 
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.files.output import trace_line
-from fieldmean.options import NodeOptions
+from fieldmean.options.node import NodeOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.intake import Intake
@@ -18,11 +18,11 @@ from fieldmean.sources.catalog import open_source
 async def run_node(options: NodeOptions) -> None:
     source = open_source(options, options.id)
     intake = Intake(options, source.identity, source.default_silence_s)
-    service = NodeService(options, intake.sensor, wait=options.demo_lockstep)
-    service.simulated_loss, service.loss_seed = options.demo_loss, options.seed
+    service = NodeService(options, intake.sensor, wait=options.lockstep)
+    service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
     with contextlib.ExitStack() as stack:
-        if options.demo_trace:
-            trace = stack.enter_context(options.demo_trace.open("w"))
+        if options.trace_file:
+            trace = stack.enter_context(options.trace_file.open("w"))
 
             def write_trace(rounds: Rounds) -> None:
                 trace.write(trace_line(rounds.round, options.id, rounds.value, rounds.present))

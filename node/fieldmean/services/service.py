@@ -12,7 +12,7 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.ids import is_id
 from fieldmean.core.messages import Notice
 from fieldmean.mqtt.connection import Connection
-from fieldmean.options import BrokerOptions, ServiceOptions
+from fieldmean.options.broker import BrokerOptions, ServiceOptions
 from fieldmean.runtime.logs import Throttle, log, printable
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.wire.topics import Topics

@@ -1,16 +1,14 @@
 """The topology service on a broker."""
 
 import time
-from dataclasses import replace
 
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import Beacon, Notice, Status
-from fieldmean.core.topology.machine import Assign, TopologyMachine, TopologyPlan
+from fieldmean.core.topology.machine import Assign, Momentum, TopologyMachine, TopologyPlan
 from fieldmean.core.units import canonical_unit
 from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.mqtt.connection import Publication
-from fieldmean.options import TopologyOptions
-from fieldmean.runtime.extras import require
+from fieldmean.options.cluster import TopologyOptions
 from fieldmean.services.service import Service, new_token
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY
@@ -18,29 +16,24 @@ from fieldmean.wire.topics import ANY
 _TICK_S = 0.05
 
 
-def topology_plan(options: TopologyOptions) -> TopologyPlan:
-    rules, graph = options.rules(options.demo_rounds), graph_plan(options)
+def topology_plan(options: TopologyOptions, momentum_for: Momentum | None) -> TopologyPlan:
+    rules, graph = options.rules(options.last_round), graph_plan(options)
     if graph.kind == "fixed":
         require_whole(graph, graph.nodes, rules)
-    plan = TopologyPlan(
+    return TopologyPlan(
         rules=rules,
         graph=graph,
+        momentum_for=momentum_for,
         expect=options.expect,
         unit=canonical_unit(options.cluster_unit or ""),
         presence_timeout_s=options.presence_timeout,
     )
-    if rules.algorithm != "accelerated":
-        return plan
-    require("numpy", "--algorithm accelerated")
-    from fieldmean.lab.momentum import momentum_for
-
-    return replace(plan, momentum_for=momentum_for)
 
 
 class TopologyService(Service):
-    def __init__(self, options: TopologyOptions) -> None:
+    def __init__(self, options: TopologyOptions, momentum_for: Momentum | None) -> None:
         super().__init__(options, "topology", backlog=2 * MAX_NODES)
-        self.machine = TopologyMachine(new_token(), topology_plan(options))
+        self.machine = TopologyMachine(new_token(), topology_plan(options, momentum_for))
         gone = Publication(self.topics.topology, encode(self.machine.farewell()))
         self.connection.will, self.connection.farewell = gone, lambda: [gone]
         self.connection.check_publishing([self.topics.topology])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fieldmean.core.monitor.dashboard import STALE, STALE_AFTER_S, Dashboard
-from fieldmean.options import BrokerOptions
+from fieldmean.options.broker import BrokerOptions
 from fieldmean.services.service import Service
 from fieldmean.wire.messages import decode
 

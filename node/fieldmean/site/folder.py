@@ -20,7 +20,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.ids import check_id
-from fieldmean.options import Address
+from fieldmean.options.broker import Address
 from fieldmean.site.certificates import Issued, new_authority, new_server, subject_name
 
 ROLES = ("topology", "monitor", "viewer")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import LiveSource, ReplaySource
 
 _PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")

@@ -11,7 +11,7 @@ from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.text import decode_bytes
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, LiveSource, from_text
 from fieldmean.sources.polling import polled_silence_s
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.files.table import Table
-from fieldmean.options import TableOptions
+from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
 from fieldmean.sources.base import Event, Fault, Reading, ReplaySource
 

@@ -5,11 +5,10 @@ import contextlib
 import time
 from collections.abc import AsyncGenerator
 
-import aiomqtt
-
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.mqtt.connection import Connection
-from fieldmean.options import BrokerOptions, SourceOptions
+from fieldmean.mqtt.connection import Connection, is_filter
+from fieldmean.options.broker import BrokerOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.sources.base import Event, Fault, LiveSource
 from fieldmean.sources.payloads.reader import PayloadReader
@@ -19,10 +18,8 @@ _BACKLOG = 256
 
 class MqttSource(LiveSource):
     def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
-        try:
-            aiomqtt.Wildcard(topic)
-        except ValueError:
-            raise FieldmeanError(f"mqtt:{topic} is not a valid topic") from None
+        if not is_filter(topic):
+            raise FieldmeanError(f"mqtt:{topic} is not a valid topic")
         self._reader = PayloadReader(options)
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
         self._overflowed = False

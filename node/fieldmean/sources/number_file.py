@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from fieldmean.files.text import decode_bytes
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import UNPROMPTED_SILENCE_S, Event, from_text
 from fieldmean.sources.polling import PolledSource
 from fieldmean.sources.sysfs import sysfs

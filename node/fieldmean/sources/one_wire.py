@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import CELSIUS
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.polling import PolledSource
 from fieldmean.sources.sysfs import read_attribute, sysfs

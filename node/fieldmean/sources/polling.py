@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, LiveSource
 
 T = TypeVar("T")

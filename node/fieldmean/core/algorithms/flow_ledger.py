@@ -2,8 +2,8 @@
 
 Rules:
 - A node stores no y. It stores the total that has flowed in over each link: y = z~ + sum(flows).
-- On hearing neighbour j it adds w_ij (Q(y_j) - Q(y_i)) to that flow. Summed over neighbours,
-  that is the paper's  y(t+1) = W Q(y) + y - Q(y) + z~(t+1) - z~(t).
+- On hearing a neighbour it adds the update rule's step to that flow. Summed over the neighbours,
+  that is the rule's equation.
 - The end with the smaller id owns the total and sends it. The other end first sets its own to the
   negative of that. Without loss this changes nothing; after a loss it is the repair.
 - Dropping a link's flow at both ends takes back all that ever crossed it.
@@ -12,10 +12,11 @@ Rules:
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from fieldmean.core.fixed import divide_toward_zero
+from fieldmean.core.algorithms.rule import Link
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
-from fieldmean.core.settings import MOMENTUM_SCALE, Rules, Scale
+from fieldmean.core.scale import Scale
+from fieldmean.core.settings import Rules
 
 
 @dataclass(slots=True)
@@ -29,7 +30,8 @@ class FlowLedger:
         self.scale = Scale(rules)
         self.flows: dict[str, Flow] = {}
         self._node = node
-        self._algorithm = rules.algorithm
+        assert rules.update_rule.step
+        self._rule = rules.update_rule.step
         self._base_weights = False
         self._momentum = 0
         self._level = self._degree = 0
@@ -84,16 +86,7 @@ class FlowLedger:
         flow.total, flow.last_step = -total, -last_step
 
     def _step(self, flow: Flow, share: Share) -> int:
-        """w_ij (Q(y_j) - Q(y_i)), where w_ij = 1 / (C (1 + max(d_i, d_j)))."""
         quantum = self.scale.quantum
         gap = (share.level - self._level) * quantum
         divisor = 1 + max(self._degree, share.degree)
-        if self._algorithm == "metropolis":
-            return divide_toward_zero(gap, divisor)
-        # C = 1 and momentum would keep the last quantum swinging for ever, so a link that has
-        # nearly come to rest goes back to the paper's C = 2.
-        resting = abs(gap) <= quantum and abs(flow.last_step) * divisor <= quantum
-        if self._algorithm == "quantized" or resting:
-            return divide_toward_zero(gap, 2 * divisor)
-        push = divide_toward_zero(self._momentum * flow.last_step, MOMENTUM_SCALE)
-        return divide_toward_zero(gap, divisor) + push
+        return self._rule(Link(gap, divisor, quantum, flow.last_step, self._momentum))

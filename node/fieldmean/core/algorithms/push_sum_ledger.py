@@ -1,20 +1,18 @@
-"""Push-sum for directed graphs, kept exact under loss.
-
-    mu(t+1) = y_i / (1 + o_i) + sum over in-neighbours j of y_j / (1 + o_j), and likewise v
-    y(t+1)  = mu(t+1) + z(t+1) - z(t)
+"""Push-sum, kept exact under loss.
 
 Rules:
 - A sender publishes the running totals of the y and v that it has sent over each link. The
   receiver takes the difference from the totals that it last saw, so a lost share only delays.
-- The remainder of each division stays with the sender.
 - Totals cannot be undone link by link, so any change of members starts a new ledger.
 """
 
 from collections.abc import Collection, Mapping, Sequence
 
+from fieldmean.core.algorithms.push_sum import portion
 from fieldmean.core.limits import MAX_COUNTER, MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import EVERYONE, Assignment, Share
-from fieldmean.core.settings import Rules, Scale
+from fieldmean.core.scale import Scale
+from fieldmean.core.settings import Rules
 
 WEIGHT_ONE = 10**18
 # Below this, too few digits of v would be left to divide by.
@@ -53,8 +51,8 @@ class PushSumLedger:
         )
         self._last_mean = local_mean
         if self.weight >= MIN_SENDING_WEIGHT:
-            parts = 1 + len(self.sent if self._base_weights else present)
-            value, weight = (local_mean + self.excess) // parts, self.weight // parts
+            degree = len(self.sent if self._base_weights else present)
+            value, weight = portion(local_mean + self.excess, degree), portion(self.weight, degree)
             for peer in present:
                 sent_value, sent_weight = self.sent[peer]
                 self.sent[peer] = (sent_value + value, sent_weight + weight)

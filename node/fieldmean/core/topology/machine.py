@@ -25,12 +25,15 @@ from fieldmean.core.topology.election import Election
 _CANDIDATES = ("online", "refused")
 
 
+# Needs an eigenvalue, and so numpy, which the core does without.
+Momentum = Callable[[graphs.Graph, Rules], int]
+
+
 @dataclass(frozen=True)
 class TopologyPlan:
     rules: Rules
     graph: graphs.GraphPlan
-    # Needs an eigenvalue, and so numpy, which the core does without.
-    momentum_for: Callable[[graphs.Graph, Rules], int] | None = None
+    momentum_for: Momentum | None = None
     expect: int = 1
     unit: str = ""
     presence_timeout_s: float = PRESENCE_TIMEOUT_S

@@ -11,7 +11,7 @@ from fieldmean.core.fixed import exact
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.core.units import CELSIUS, convert, unit_in_name
 from fieldmean.files.text import decode_bytes
-from fieldmean.options import SourceOptions
+from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading, from_text
 
 Json = dict[str, Any]

@@ -1,0 +1,70 @@
+"""The settings of a cluster, and of its two services."""
+
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import (
+    Field,
+)
+
+from fieldmean.core.algorithms.catalog import Algorithm
+from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
+from fieldmean.core.settings import Quantizer, Rules, Weights
+from fieldmean.options.base import HIDDEN, AnyCase, Id, Options, Seconds, option
+from fieldmean.options.broker import Listen, ServiceOptions
+
+
+class ClusterOptions(Options):
+    algorithm: Annotated[Algorithm, AnyCase] = option("quantized", "The update rule.")
+    graph: str = option("auto", "auto, ring, complete, geometric, or a file of `a b` lines.")
+    positions: Path | None = option(None, "A file of `id x y` lines; needs --radius.")
+    radius: float | None = option(None, "Link nodes at most this far apart.", ge=1e-9)
+    link_probability: float = option(1.0, "The chance that a link is present in a round.")
+    weights: Annotated[Weights, AnyCase] = option("round", "Whose degrees set the weights.")
+    quantizer: Annotated[Quantizer, AnyCase] = option("floor", "How shares are rounded.")
+    resolution: Decimal = option(Decimal("0.01"), "The step of the quantizer.")
+    precision: Decimal | None = option(
+        None, "The step of a local mean; 0 for the finest. Default: a tenth of the resolution."
+    )
+    period: Seconds = option(1.0, "Seconds per round; 0 is as fast as possible.")
+    deadline: Seconds | None = option(
+        None, "Seconds to wait for a neighbour. Default: the period, kept within 0.25 to 5."
+    )
+    seed: int = option(0, "Seeds the graph, its links and any made-up samples.")
+
+    def rules(self, last_round: int = 0) -> Rules:
+        # An absurd resolution is left for `Rules` to name, and must not overflow here.
+        tenth = min(self.resolution.copy_abs(), Decimal(10**6)) / 10
+        return Rules(
+            algorithm=self.algorithm,
+            quantizer=self.quantizer,
+            resolution=self.resolution,
+            precision=tenth if self.precision is None else self.precision,
+            weights=self.weights,
+            link_probability=self.link_probability,
+            seed=self.seed,
+            period_s=self.period,
+            deadline_s=min(max(self.period, 0.25), 5.0) if self.deadline is None else self.deadline,
+            last_round=last_round,
+        )
+
+
+class PresenceOptions(ServiceOptions):
+    presence_timeout: Seconds = option(
+        PRESENCE_TIMEOUT_S, "A node has left after this many seconds without a heartbeat.", ge=2
+    )
+
+
+class TopologyOptions(PresenceOptions, ClusterOptions):
+    expect: int = option(1, "Hold round 1 until this many nodes are present.", ge=1, le=MAX_NODES)
+    cluster_unit: str | None = option(
+        None, "Keep out nodes in another unit. Default: that of the first nodes.", max_length=24
+    )
+    last_round: int = Field(0, json_schema_extra=HIDDEN)
+
+
+class MonitorOptions(PresenceOptions):
+    http: Listen | None = option(None, "Serve the page, /metrics and /healthz on HOST:PORT.")
+    home_assistant: bool = option(False, "Announce entities through Home Assistant's discovery.")
+    discovery_prefix: Id = option("homeassistant", "Home Assistant's discovery prefix.")

@@ -1,0 +1,35 @@
+"""Where readings come from."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from fieldmean.options.base import AnyCase, Seconds, option
+from fieldmean.options.broker import BrokerOptions, Url
+from fieldmean.options.readings import CalibrationOptions
+from fieldmean.options.tables import TableOptions
+
+
+class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
+    source: str | None = option(
+        None,
+        "gaussian[:MEAN,STD], csv:PATH, w1[:ID], iio:NAME, hwmon:NAME, file:PATH, mqtt:TOPIC, "
+        "exec:COMMAND or stdin.",
+    )
+    channel: Annotated[Literal["temperature", "humidity", "pressure"], AnyCase] = option(
+        "temperature", "What to read from an iio or hwmon sensor."
+    )
+    field: str | None = option(None, "The path to the value in a JSON message, such as a.b.")
+    match: str | None = option(None, "KEY=VALUE[,...] that picks one device in JSON messages.")
+    accept_retained: bool = option(False, "Count a retained message, whose age is unknown.")
+    source_broker: Url | None = option(None, "Read mqtt: from this broker, not --broker.")
+    source_username: str | None = option(None, "The login for --source-broker.")
+    source_password_file: Path | None = option(None, "Holds the password for --source-broker.")
+    source_ca_file: Path | None = option(None, "The authority to trust for --source-broker.")
+    interval: Seconds = option(1.0, "Seconds between reads of a sensor, file or command.", ge=0.01)
+    read_timeout: Seconds = option(10.0, "Give up one read after this many seconds.", gt=0)
+    seed: int = option(0, "Seeds the gaussian source.")
+
+
+class ReadOptions(SourceOptions):
+    count: int | None = option(None, "Stop after this many readings.", ge=1)
+    timeout: Seconds | None = option(None, "Stop after this many seconds.", gt=0)
