@@ -6,9 +6,14 @@ from pathlib import Path
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.files.table import Table
+from fieldmean.options.source import SourceOptions
 from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
-from fieldmean.sources.base import Event, Fault, Reading, ReplaySource
+from fieldmean.sources.base import Event, Fault, LiveSource, Reading, ReplaySource
+
+
+def open_csv(path: Path, options: SourceOptions) -> LiveSource | ReplaySource:
+    return CsvSource(path, options)
 
 
 class CsvSource(ReplaySource):
