@@ -4,9 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from fieldmean.core.algorithms.catalog import Algorithm
 from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S

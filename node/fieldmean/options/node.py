@@ -3,9 +3,7 @@
 import socket
 from pathlib import Path
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from fieldmean.options.base import HIDDEN, Id
 from fieldmean.options.broker import ServiceOptions

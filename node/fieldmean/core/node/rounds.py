@@ -17,13 +17,13 @@ from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.node.estimate import Estimator
+from fieldmean.core.node.pace import LEAST_WAIT_S, Pace
 from fieldmean.core.node.peers import Peer
 from fieldmean.core.node.window import LocalMean
 
 # A sender that hears no reply can run ahead by the length of the way back to it.
 _DIRECTED_DEPTH = 256
 _UNDIRECTED_DEPTH = 2
-_LEAST_WAIT_S = 0.002
 _LOSS_MEMORY_ROUNDS = 100
 
 
@@ -40,7 +40,7 @@ class Rounds:
         self._node = node
         self._floor = floor  # neighbours would take an earlier round for a replay
         self._is_open = False
-        self._opened_at = -math.inf
+        self.pace = Pace(assignment.rules)
         self._recent_expected = self._recent_missed = 0.0
         self.assignment = assignment
         self.ledger = self._new_ledger()
@@ -56,7 +56,7 @@ class Rounds:
 
     def assign(self, assignment: Assignment, now: float) -> None:
         old, self.assignment = self.assignment, assignment
-        rules = assignment.rules
+        rules = self.pace.rules = assignment.rules
         if (assignment.epoch, rules.arithmetic_key) != (old.epoch, old.rules.arithmetic_key):
             self.ledger, self.peers, self._is_open = self._new_ledger(), {}, False
         depth = _DIRECTED_DEPTH if rules.directed else _UNDIRECTED_DEPTH
@@ -94,20 +94,9 @@ class Rounds:
 
     def due_at(self) -> float:
         """When the open round closes, or the next opens."""
-        rules = self.assignment.rules
         if self.is_finished or not (self.round or self.assignment.round):
             return math.inf
-        if self._is_open:
-            unheard = [peer for peer in self.peers.values() if not peer.has_answered(self.round)]
-            if not unheard:
-                return -math.inf
-            # A node that hears nobody takes its time, rather than racing ahead of the cluster.
-            if len(unheard) == len(self.peers) or any(peer.awaited for peer in unheard):
-                return self._opened_at + rules.deadline_s
-            return self._opened_at + min(rules.deadline_s, max(rules.period_s, _LEAST_WAIT_S))
-        if any(peer.pending for peer in self.peers.values()):
-            return -math.inf
-        return self._opened_at + (rules.period_s or (0 if self.peers else _LEAST_WAIT_S))
+        return self._closes_at() if self._is_open else self._opens_at()
 
     def is_ready_to_open(self, now: float) -> bool:
         """Close the open round if it is over, and say whether the next one is due."""
@@ -121,9 +110,7 @@ class Rounds:
         self.round = max([self._own_next_round(), *waiting])
         if rules.last_round:
             self.round = min(self.round, rules.last_round)
-        # Keeping to the schedule stops the timer's own lateness from adding up.
-        scheduled = self._opened_at + rules.period_s
-        self._opened_at = scheduled if 0 <= now - scheduled < min(rules.period_s, 0.005) else now
+        self.pace.note_opening(now)
         self._is_open = True
         chance = rules.link_probability
         self.present = tuple(
@@ -139,6 +126,21 @@ class Rounds:
         self.value = self.ledger.open_round(local_mean, self.present, share)
         self.estimator.open_round(self.value, self._live_links(), share)
         return share
+
+    def _closes_at(self) -> float:
+        rules = self.assignment.rules
+        unheard = [peer for peer in self.peers.values() if not peer.has_answered(self.round)]
+        if not unheard:
+            return -math.inf
+        # A node that hears nobody takes its time, rather than racing ahead of the cluster.
+        if len(unheard) == len(self.peers) or any(peer.awaited for peer in unheard):
+            return self.pace.opened_at + rules.deadline_s
+        return self.pace.opened_at + min(rules.deadline_s, max(rules.period_s, LEAST_WAIT_S))
+
+    def _opens_at(self) -> float:
+        if any(peer.pending for peer in self.peers.values()):
+            return -math.inf
+        return self.pace.next_at(alone=not self.peers)
 
     def _close(self, now: float) -> None:
         self._is_open = False

@@ -1,0 +1,40 @@
+"""Where a node stands with the cluster, and what changes that."""
+
+from enum import Enum, auto
+
+
+class Standing(Enum):
+    JOINING = auto()  # has a reading, and waits for neighbours
+    ONLINE = auto()  # takes part in rounds
+    WITHDRAWN = auto()  # has no recent reading
+    REFUSED = auto()  # is kept out by the topology service
+    STANDING_BY = auto()  # is silent, as another node has its id
+
+
+class Event(Enum):
+    ASSIGNED = auto()
+    TURNED_AWAY = auto()
+    SENSOR_OUT = auto()
+    SENSOR_BACK = auto()
+    TWIN_HEARD = auto()
+    TWIN_GONE = auto()
+
+
+_WHILE_A_CANDIDATE = {
+    Event.ASSIGNED: Standing.ONLINE,
+    Event.TURNED_AWAY: Standing.REFUSED,
+    Event.SENSOR_OUT: Standing.WITHDRAWN,
+    Event.TWIN_HEARD: Standing.STANDING_BY,
+}
+
+# An event that is not listed for a standing is ignored in it.
+TRANSITIONS = {
+    Standing.JOINING: _WHILE_A_CANDIDATE,
+    Standing.ONLINE: _WHILE_A_CANDIDATE,
+    Standing.REFUSED: _WHILE_A_CANDIDATE,
+    Standing.WITHDRAWN: {
+        Event.SENSOR_BACK: Standing.JOINING,
+        Event.TWIN_HEARD: Standing.STANDING_BY,
+    },
+    Standing.STANDING_BY: {Event.TWIN_GONE: Standing.JOINING},
+}
