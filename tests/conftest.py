@@ -3,6 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.releases.installed import release  # noqa: F401  (a fixture)
 from tests.support.live import Rig
 from tests.support.sysfs import FakeSysfs
 
