@@ -1,31 +1,18 @@
-"""Readings out of what Zigbee2MQTT, Tasmota, ESPHome, Shelly and rtl_433 publish."""
+"""Readings out of messages. What is peculiar to one sender is in `senders/`."""
 
 import json
 from collections.abc import Iterator
-from datetime import datetime
 from decimal import Decimal
-from typing import Any
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.fixed import exact
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
-from fieldmean.core.units import CELSIUS, convert, unit_in_name
+from fieldmean.core.units import unit_in_name
 from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading, from_text
-
-Json = dict[str, Any]
+from fieldmean.sources.payloads.senders import SENDERS, Json
 
 _ABSENT = object()
-_OLDEST_S = 300.0
-_SHELLY_UNITS = {"tC": CELSIUS, "tF": "°F", "rh": "%"}
-_SHELLY_RANGE_C = (-60, 300)  # a faulty probe reads about 1000, or -99.5
-_TASMOTA_UNITS = {
-    "Temperature": "TempUnit",
-    "DewPoint": "TempUnit",
-    "Pressure": "PressureUnit",
-    "SeaPressure": "PressureUnit",
-}
 _ABSENCES_BEFORE_FAULT = 5
 
 
@@ -40,7 +27,7 @@ class PayloadReader:
         if pairs and not options.field:
             raise FieldmeanError("--match needs --field")
         self._match = {key.strip(): value.strip() for key, _, value in pairs}
-        self._sender = self._probe = ""
+        self._sender = self._probe = self._probe_key = ""
         self._last_report: object = None
         self._absences = 0
 
@@ -65,7 +52,9 @@ class PayloadReader:
             return event
         document = document if isinstance(document, dict) else {}
         self._require_one_sender(topic, document)
-        return self._if_new(self._if_sound(event, topic), document, retained, wall_time)
+        if cause := _first(s.why_faulty(event, topic, self._options) for s in SENDERS):
+            event = Fault(cause)
+        return self._if_new(event, document, retained, wall_time)
 
     def _from_json(self, document: Json, field: str) -> Event:
         holder, key = self._locate(document, field)
@@ -83,17 +72,18 @@ class PayloadReader:
             return Fault(f"the field {field!r} is {'null' if value is None else 'not a number'}")
         if isinstance(event, Fault):
             return event
-        self._probe = str(holder.get("Id", ""))[:64]
-        stated = document.get(_TASMOTA_UNITS.get(key, "")) if isinstance(document, dict) else None
-        unit = event.unit or _SHELLY_UNITS.get(key) or unit_in_name(key)
+        self._probe_key = _first(s.probe_key for s in SENDERS if s.probe_key in holder)
+        self._probe = str(holder[self._probe_key])[:64] if self._probe_key else ""
+        unit_key = _first(s.unit_keys.get(key, "") for s in SENDERS)
+        stated = document.get(unit_key) if isinstance(document, dict) else None
+        unit = event.unit or _first(s.key_units.get(key, "") for s in SENDERS) or unit_in_name(key)
         return Reading(
             event.value, unit or (stated[:24] if isinstance(stated, str) else ""), self._probe
         )
 
     def _locate(self, document: Json, field: str) -> tuple[Json | None, str]:
         """The object that holds the value, and its key there."""
-        # Tasmota renumbers its probes when one drops out, so follow the Id that was first seen.
-        wanted = self._match or ({"Id": self._probe} if self._probe else {})
+        wanted = self._match or ({self._probe_key: self._probe} if self._probe else {})
         if not wanted:
             return _follow(document, field)
         for candidate in _objects(document):
@@ -104,8 +94,9 @@ class PayloadReader:
 
     def _require_one_sender(self, topic: str, document: Json) -> None:
         sender = f"topic {topic}"
-        if "model" in document and not self._match:
-            sender += "".join(f", {k}={document[k]}" for k in ("model", "id") if k in document)
+        for keys in (s.device_keys for s in SENDERS if s.device_keys and not self._match):
+            if keys[0] in document:
+                sender += "".join(f", {k}={document[k]}" for k in keys if k in document)
         if self._sender and sender != self._sender and not self._match:
             raise FieldmeanError(
                 f"several devices publish here ({self._sender[:100]!r} and {sender[:100]!r}): "
@@ -113,32 +104,21 @@ class PayloadReader:
             )
         self._sender = sender
 
-    def _if_sound(self, reading: Reading, topic: str) -> Reading | Fault:
-        field = self._options.field or ""
-        is_shelly = field.endswith(("tC", "tF")) or (
-            topic.startswith("shell") and "temperature" in topic and not field
-        )
-        if is_shelly and reading.value.is_finite() and reading.value.adjusted() < 9:
-            unit = reading.unit or self._options.unit or CELSIUS
-            if (
-                not _SHELLY_RANGE_C[0]
-                <= convert(exact(reading.value), unit)[0]
-                <= _SHELLY_RANGE_C[1]
-            ):
-                return Fault(f"{reading.value} is how a Shelly reports a faulty probe")
-        return reading
-
     def _if_new(self, event: Event, document: Json, retained: bool, wall_time: float) -> Event:
-        seen_at = _timestamp(document.get("last_seen"))
-        if seen_at is not None and wall_time - seen_at > _OLDEST_S:
-            return Fault(f"an old value: its last_seen is {wall_time - seen_at:.0f} s ago")
-        if retained and seen_at is None and not self._options.accept_retained:
-            return Fault("a retained message may be days old; --accept-retained counts it")
-        # Radio sensors repeat each report, and a reconnection brings a retained one again.
-        stamp = seen_at or document.get("time")
+        seen_at = next((at for s in SENDERS if (at := s.seen_at(document)) is not None), None)
+        age_s = None if seen_at is None else wall_time - seen_at
+        unwanted = retained and not self._options.accept_retained
+        if cause := _first(s.why_stale(age_s, unwanted) for s in SENDERS):
+            return Fault(cause)
+        # A reconnection brings a retained report again.
+        stamp = seen_at or _first(document.get(s.stamp_key, "") for s in SENDERS if s.stamp_key)
         repeated = (stamp or retained) and (stamp, event) == self._last_report
         self._last_report = (stamp, event)
         return None if repeated else event
+
+
+def _first(answers: Iterator[str]) -> str:
+    return next(filter(None, answers), "")
 
 
 def _follow(node: object, path: str) -> tuple[Json | None, str]:
@@ -166,15 +146,3 @@ def _objects(document: object) -> Iterator[Json]:
             pending += node.values()
         elif isinstance(node, list):
             pending += node
-
-
-def _timestamp(value: object) -> float | None:
-    """Zigbee2MQTT writes ISO 8601, or milliseconds since 1970."""
-    try:
-        if isinstance(value, str):
-            return datetime.fromisoformat(value).timestamp()
-        if isinstance(value, int | Decimal):
-            return float(value) / (1000 if value > 10**11 else 1)
-    except (ValueError, ArithmeticError, OSError):
-        pass
-    return None

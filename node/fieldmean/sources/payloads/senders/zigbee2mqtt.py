@@ -1,0 +1,25 @@
+"""Zigbee2MQTT publishes old values again when it starts. Only `last_seen` gives them away."""
+
+import contextlib
+from datetime import datetime
+from decimal import Decimal
+
+from fieldmean.sources.payloads.senders import Json, Sender
+
+
+def _last_seen(document: Json) -> float | None:
+    """It is in ISO 8601, or in milliseconds since 1970."""
+    value = document.get("last_seen")
+    with contextlib.suppress(ValueError, ArithmeticError, OSError):
+        if isinstance(value, str):
+            return datetime.fromisoformat(value).timestamp()
+        if isinstance(value, int | Decimal):
+            return float(value) / (1000 if value > 10**11 else 1)
+    return None
+
+
+def _why_stale(age_s: float | None, _: bool) -> str:
+    return f"an old value: its last_seen is {age_s:.0f} s ago" if age_s and age_s > 300 else ""
+
+
+SENDER = Sender(seen_at=_last_seen, why_stale=_why_stale)
