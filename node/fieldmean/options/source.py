@@ -27,6 +27,9 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
     source_ca_file: Path | None = option(None, "The authority to trust for --source-broker.")
     interval: Seconds = option(1.0, "Seconds between reads of a sensor, file or command.", ge=0.01)
     read_timeout: Seconds = option(10.0, "Give up one read after this many seconds.", gt=0)
+    follow: bool = option(
+        False, "For csv:, keep reading a log that is still being written or gets rotated."
+    )
     seed: int = option(0, "Seeds the gaussian source.")
 
 

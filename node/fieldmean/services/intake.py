@@ -75,15 +75,17 @@ class Intake:
     def _add(self, reading: Reading) -> None:
         value, unit = self._calibration.apply(reading.value, reading.unit)
         sensor = self.sensor
-        if sensor.local.count and (unit, reading.device) != (sensor.unit, self._device):
+        if sensor.local.count and (unit, reading.device) != (sensor.source_unit, self._device):
             if sensor.reading is not None and sensor.unit:
                 raise BadReadingError(f"its unit {unit} cannot be converted to {sensor.unit}")
             why = "the earlier samples come from another device or unit"
             log.warning("starting the mean afresh: %s", why)
             if self._file:
                 self._file.set_aside(why)
+            sensor.express_in("")
             sensor.local, self._saved_samples = LocalMean(self._window), 0
-        sensor.unit, self._device = unit, reading.device
+        if not sensor.local.count:
+            sensor.unit, self._device = unit, reading.device
         sensor.add(value, time.monotonic())
 
     def _snapshot(self) -> Samples:
@@ -93,7 +95,7 @@ class Intake:
             source=self._source,
             window=str(self._window),
             device=self._device,
-            unit=self.sensor.unit,
+            unit=self.sensor.source_unit,
             samples=local.samples,
             position=self.position,
             buckets=[(round(now - b.opened_at, 3), b.total, b.count) for b in local.buckets],

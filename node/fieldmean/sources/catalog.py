@@ -28,9 +28,9 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
             return StdinSource(options.decimal)
         case "csv", True:
-            from fieldmean.sources.csv_log import CsvSource
+            from fieldmean.sources.csv_log import open_csv
 
-            return CsvSource(Path(argument).expanduser(), options)
+            return open_csv(Path(argument).expanduser(), options)
         case (("iio" | "hwmon") as bus, True):
             from fieldmean.sources.kernel_sensors import KernelSource
 

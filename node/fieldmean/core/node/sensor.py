@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 
 from fieldmean.core.fixed import ONE
-from fieldmean.core.limits import MAX_TEXT
+from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
 from fieldmean.core.node.window import LocalMean
+from fieldmean.core.units import conversion
 
 
 @dataclass
@@ -21,14 +23,38 @@ class Sensor:
     reading: float | None = None
     faults: int = 0
     last_fault: str = ""
+    warning: str = ""  # standing advice for the user, at most MAX_TEXT long
+    _source_unit: str = field(default="", init=False)  # set while `unit` is another
+
+    def __post_init__(self) -> None:
+        self.local.conversion = None
+
+    @property
+    def source_unit(self) -> str:
+        """The unit in which readings are added and saved."""
+        return self._source_unit or self.unit
 
     @property
     def mean(self) -> float:
         return self.local.total / (self.local.count * ONE)
 
     def add(self, reading: int, now: float) -> None:
+        """Add a reading in the source's unit."""
         self.local.add(reading, now)
-        self.reading, self.read_at = reading / ONE, now
+        way = self.local.conversion
+        self.reading, self.read_at = (way.of_sum(reading) if way else reading) / ONE, now
+
+    def express_in(self, unit: str) -> None:
+        """Show every value in the cluster's unit; in the source's, if it cannot be converted."""
+        source_unit = self.source_unit
+        way = conversion(source_unit, unit) if unit != source_unit else None
+        unit = unit if way else source_unit
+        if unit != self.unit and (change := conversion(self.unit, unit)):
+            self.reading, self.true_mean = (
+                None if value is None else float(change.of(Fraction(repr(value))))
+                for value in (self.reading, self.true_mean)
+            )
+        self.unit, self._source_unit, self.local.conversion = unit, source_unit if way else "", way
 
     def add_fault(self, cause: str) -> None:
         self.faults += 1
@@ -40,4 +66,6 @@ class Sensor:
             return "no reading yet"
         if now - self.read_at > self.max_silence_s:
             return f"no reading for over {self.max_silence_s:g} s"
+        if self.local.conversion and max(abs(self.mean), abs(self.reading or 0)) > MAX_MAGNITUDE:
+            return f"its readings are beyond ±{MAX_MAGNITUDE:.0e} {self.unit}"
         return ""

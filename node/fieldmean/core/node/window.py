@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.units import Conversion
 
 MAX_BUCKETS = 4096
 _TIME_BUCKETS = 512
@@ -56,20 +57,31 @@ class Bucket:
 
 
 class LocalMean:
+    """The mean is `total / count`. Buckets stay in the source's unit, whatever the cluster's."""
+
     def __init__(self, window: Window, buckets: Iterable[Bucket] = (), samples: int = 0) -> None:
         self.window = window
         self.buckets = deque(buckets)
         self.samples = samples  # ever taken; `count` is those still in the window
-        self.total = sum(bucket.total for bucket in self.buckets)
-        self.count = sum(bucket.count for bucket in self.buckets)
+        self.conversion: Conversion | None = None
+        self._total = sum(bucket.total for bucket in self.buckets)
+        self._count = sum(bucket.count for bucket in self.buckets)
+
+    @property
+    def count(self) -> int:
+        return self._count
+
+    @property
+    def total(self) -> int:
+        return self.conversion.of_sum(self._total, self._count) if self.conversion else self._total
 
     def add(self, reading: int, now: float) -> None:
         if not self.buckets or self._is_full(self.buckets[-1], now):
             self.buckets.append(Bucket(now, 0, 0))
         self.buckets[-1].total += reading
         self.buckets[-1].count += 1
-        self.total += reading
-        self.count += 1
+        self._total += reading
+        self._count += 1
         self.samples += 1
         self.expire(now)
 
@@ -77,8 +89,8 @@ class LocalMean:
         """Drop what has left the window. The newest bucket stays, so that there is a mean."""
         while len(self.buckets) > 1 and self._has_left(self.buckets[0], now):
             oldest = self.buckets.popleft()
-            self.total -= oldest.total
-            self.count -= oldest.count
+            self._total -= oldest.total
+            self._count -= oldest.count
 
     def _is_full(self, bucket: Bucket, now: float) -> bool:
         if self.window.duration_s:
