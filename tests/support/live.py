@@ -85,8 +85,8 @@ class Process(subprocess.Popen):
     def log(self):
         return self.log_path.read_text(errors="replace")
 
-    def wait_for_log(self, text):
-        wait_for(lambda: text in self.log, lambda: f"{text!r} in:\n{self.log}")
+    def wait_for_log(self, text, since=0):
+        wait_for(lambda: text in self.log[since:], lambda: f"{text!r} in:\n{self.log}")
 
     def stop(self, number=signal.SIGTERM):
         self.send_signal(number)

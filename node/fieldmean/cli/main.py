@@ -13,7 +13,6 @@ import typer
 from fieldmean.cli import site
 from fieldmean.cli.command import Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.mqtt.noise import report_unless_benign
 from fieldmean.options.broker import Address, BrokerOptions, EmbeddedBrokerOptions
 from fieldmean.options.cluster import MonitorOptions, TopologyOptions
 from fieldmean.options.node import NodeOptions
@@ -52,7 +51,7 @@ def _serve(service: Callable[[], Awaitable[None]]) -> None:
         await service()
 
     with contextlib.suppress(Interrupted):
-        run_until_signal(start(), report_unless_benign)
+        run_until_signal(start())
 
 
 def _one_per_cluster(quantities: list[T]) -> list[T]:

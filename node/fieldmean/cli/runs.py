@@ -9,7 +9,6 @@ from rich.progress import Progress
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.dashboard.terminal import terminal_view
-from fieldmean.mqtt.noise import report_unless_benign
 from fieldmean.options.runs import DemoOptions, PaperOptions, RunOptions, SimulateOptions
 from fieldmean.runtime.extras import require
 from fieldmean.runtime.tasks import run_until_signal
@@ -36,7 +35,7 @@ def run_demo(options: DemoOptions) -> None:
     from fieldmean.demo.run import Demo
 
     with _view(options) as show:
-        final = run_until_signal(Demo(options, show).run(), report_unless_benign)
+        final = run_until_signal(Demo(options, show).run())
     _finish(options, final)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.text import read_text
-from fieldmean.options.broker import BrokerOptions, broker_address
+from fieldmean.options.broker import BrokerOptions
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,12 @@ def load_credentials(options: BrokerOptions, role: str) -> Credentials:
     if options.password_file:
         password = read_text(options.password_file).strip("\r\n")
     username = options.username or (role if password is not None else None)
-    if broker_address(options.broker).tls:
+    if any(address.tls for addresses in options.paths() for address in addresses):
         return Credentials(username, password, _tls_context(options))
     if options.ca_file or options.cert_file or options.key_file:
-        raise FieldmeanError("certificates are given, but --broker is not an mqtts:// address")
+        raise FieldmeanError(
+            "certificates are given, but --broker is not an mqtts:// or wss:// address"
+        )
     return Credentials(username, password, None)
 
 

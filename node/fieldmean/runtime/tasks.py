@@ -1,12 +1,13 @@
 """Running coroutines together, and until a signal says stop."""
 
 import asyncio
+import contextlib
 import signal
+import threading
 from collections.abc import Awaitable, Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
-ErrorHandler = Callable[[asyncio.AbstractEventLoop, dict[str, Any]], None]
 
 _CLEAN_UP_S = 3.0
 
@@ -23,7 +24,7 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         return next(task for task in tasks if task in done).result()
     finally:
-        # Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation.
+        # Python 3.11's `wait_for` can swallow a cancellation.
         while running := [task for task in tasks if task.cancel()]:
             await asyncio.wait(running, timeout=_CLEAN_UP_S)
         for task in tasks:
@@ -31,7 +32,33 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
                 task.exception()  # marks it as seen; only the first outcome counts
 
 
-def run_until_signal(job: Awaitable[T], on_stray_error: ErrorHandler) -> T:
+async def in_daemon_thread(blocking: Callable[[], T], discard: Callable[[T], None]) -> T:
+    """Unlike `asyncio.to_thread`, a call that hangs holds up neither cancellation nor exit.
+    `discard` is given a result that comes too late."""
+    loop = asyncio.get_running_loop()
+    outcome: asyncio.Future[T] = loop.create_future()
+
+    def succeed(result: T) -> None:
+        (discard if outcome.done() else outcome.set_result)(result)
+
+    def fail(error: Exception) -> None:
+        if not outcome.done():
+            outcome.set_exception(error)
+
+    def call() -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
+            try:
+                result = blocking()
+            except Exception as error:
+                loop.call_soon_threadsafe(fail, error)
+            else:
+                loop.call_soon_threadsafe(succeed, result)
+
+    threading.Thread(target=call, daemon=True).start()
+    return await outcome
+
+
+def run_until_signal(job: Awaitable[T]) -> T:
     """Run a job on the fastest loop there is. Ctrl-C, SIGTERM or SIGHUP cancels it, lets it clean
     up, and raises Interrupted."""
 
@@ -49,5 +76,4 @@ def run_until_signal(job: Awaitable[T], on_stray_error: ErrorHandler) -> T:
     else:
         runner = asyncio.Runner(loop_factory=new_event_loop)
     with runner:
-        runner.get_loop().set_exception_handler(on_stray_error)
         return runner.run(first_to_finish(interruption(), job))

@@ -1,0 +1,73 @@
+"""Says why a session failed, in words that a user can act on."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.mqtt.client import NoAnswerError, SessionError, TurnedDownError, UnreachableError
+from fieldmean.options.broker import Address
+
+_BAD_LOGIN_CODES = (134, 135)
+_CERTIFICATE_ALERTS = ("CERTIFICATE_REQUIRED", "UNKNOWN_CA", "_CERTIFICATE")
+_HABIT = 3  # short sessions in a row
+
+
+class RefusedError(FieldmeanError):
+    """The broker and this client do not trust each other. Trying again will not help."""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    address: Address
+    username: str | None
+    accepted: bool  # the broker took the login
+    topics: Collection[str]
+    short_sessions: int  # how many in a row the broker has closed soon, this one included
+
+
+def diagnose(error: SessionError, attempt: Attempt) -> FieldmeanError:
+    broker, cause = f"the broker at {attempt.address}", str(error)
+    if isinstance(error, TurnedDownError):
+        if error.code not in _BAD_LOGIN_CODES:
+            return FieldmeanError(f"{broker} turned the connection down: {cause}")
+        if attempt.username:
+            return RefusedError(
+                f"{broker} refused {attempt.username!r}: wrong user name or password"
+            )
+        return RefusedError(f"{broker} refused an anonymous client: give --password-file")
+    if "CERTIFICATE_VERIFY_FAILED" in cause:
+        why = cause.partition("verify failed: ")[2].partition(" (_ssl")[0]
+        return RefusedError(f"{broker} has an untrusted certificate ({why}): check --ca-file")
+    if any(alert in cause for alert in _CERTIFICATE_ALERTS):
+        return RefusedError(f"{broker} wants a client certificate that it trusts: --cert-file")
+    if isinstance(error, NoAnswerError):
+        hint = "" if attempt.accepted else _scheme_hint(attempt.address)
+        return FieldmeanError(f"no answer from {broker}{hint}")
+    if isinstance(error, UnreachableError):
+        hint = " (check the URL's path and port)" if "WebSocket" in cause else ""
+        return FieldmeanError(f"cannot reach {broker}: {cause}{hint}")
+    if not attempt.accepted:
+        hints = _scheme_hint(attempt.address) + _dot_hint(attempt.topics)
+        return FieldmeanError(f"not let in by {broker}, which closed the connection{hints}")
+    if attempt.short_sessions < _HABIT:
+        return FieldmeanError(f"lost the connection to {broker}")
+    return FieldmeanError(
+        f"{broker} keeps closing the connection{_dot_hint(attempt.topics)}. Brokers do that when "
+        "their access rules deny a topic or a retained message, or at a limit on size or rate: "
+        "see its log"
+    )
+
+
+def _scheme_hint(address: Address) -> str:
+    if address.websocket_path:
+        return ""
+    if address.tls:
+        return " (if it expects WebSockets, use wss://)"
+    return " (if it expects TLS, use mqtts://; if WebSockets, ws://)"
+
+
+def _dot_hint(topics: Collection[str]) -> str:
+    dotted = [level for topic in sorted(topics) for level in topic.split("/") if "." in level]
+    if not dotted:
+        return ""
+    return f" (if it is NATS before 2.10, the cause is the dot in {dotted[0]!r}: use '-' or '_')"

@@ -1,0 +1,71 @@
+"""A retained will, on a topic that another process may keep alive: the dashboard of two monitors.
+
+Such a will speaks for them all, so it may stand only while this process is the last. A session's
+will cannot be changed, so a second session holds it, and ends cleanly when another is heard.
+"""
+
+import asyncio
+import contextlib
+import math
+import time
+from collections import deque
+
+from fieldmean.core.limits import LATE_AFTER_S
+from fieldmean.core.paths import Delivery
+from fieldmean.mqtt.client import Publication, SessionError
+from fieldmean.mqtt.path import Path
+from fieldmean.runtime.tasks import first_to_finish
+
+_CHECK_S = 0.2
+_ECHOES_AWAITED = 64
+
+
+class SharedWill:
+    """One for each path, as each broker has readers of its own."""
+
+    def __init__(self, path: Path, will: Publication) -> None:
+        self.will = will
+        self._path = path
+        self._own: deque[int] = deque(maxlen=_ECHOES_AWAITED)
+        self._has_sent = False
+        self._other_heard_at = -math.inf
+
+    @property
+    def is_last(self) -> bool:
+        return time.monotonic() - self._other_heard_at > LATE_AFTER_S
+
+    def note_sent(self, payload: bytes) -> None:
+        self._own.append(hash(payload))
+        self._has_sent = True
+
+    def note_heard(self, message: Delivery) -> None:
+        if message.retained or message.payload == self.will.payload:
+            return
+        if (key := hash(message.payload)) in self._own:
+            self._own.remove(key)  # the other may send the very same
+        else:
+            self._other_heard_at = time.monotonic()
+
+    async def run(self) -> None:
+        while True:
+            await asyncio.sleep(_CHECK_S)
+            if self._has_sent and self._path.answering and self.is_last:
+                with contextlib.suppress(SessionError):  # the path reports its broker's troubles
+                    await self._stand()
+                await asyncio.sleep(1)
+
+    async def _stand(self) -> None:
+        client = self._path.extra_client(self.will)
+
+        async def while_last() -> None:
+            while self.is_last:
+                client.keep_alive()
+                await asyncio.sleep(_CHECK_S)
+
+        try:
+            await client.connect()
+            await first_to_finish(while_last(), client.until_lost())
+        finally:
+            with contextlib.closing(client), contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_CHECK_S):
+                    await client.disconnect()
