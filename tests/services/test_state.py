@@ -12,15 +12,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.fixed import ONE
 from fieldmean.options.node import MemberOptions
 from fieldmean.services import state_file
 from fieldmean.services.intake import Intake
 from fieldmean.sources.base import Reading
+from tests.support.feeding import Feeder
 from tests.support.live import refusal, wait_for
 from tests.wire.test_wire import json_values
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FORMAT_1 = FIXTURES / "format-1.state"
+FORMAT_2 = FIXTURES / "format-2.state"
 
 
 def intake(folder, source="stdin", **options):
@@ -43,6 +46,49 @@ def test_format_1_opens_whole(tmp_path, stored):
     assert (restored.sensor.mean, restored.sensor.local.samples) == (21.5, 5)
     restored.take(Reading(Decimal(24), "°C"))
     assert restored.sensor.mean == 23
+    restored.close()
+    assert state_file.parse(stored.read_bytes()).format == 2
+    assert intake(tmp_path).sensor.mean == 23
+
+
+def test_format_2_opens_whole_and_not_as_samples(tmp_path, stored, caplog):
+    shutil.copy(FORMAT_2, stored)
+    plug = Feeder("--window 20s --unit W", state_dir=tmp_path)
+    assert (plug.mean, plug.sensor.local.samples, "offline" in plug.out) == (30, 2, True)
+    plug.restart(weigh_by="samples")
+    assert (plug.sensor.local.count, "weighting" in caplog.text) == (0, True)
+
+
+def released(path, **fields):
+    """Turn the fixture into another file of format 1."""
+    body = json.dumps(json.loads(FORMAT_1.read_text().splitlines()[0]) | fields).encode()
+    path.write_bytes(b"%s\n%08x\n" % (body, zlib.crc32(body)))
+
+
+def test_samples_of_format_1_are_spread_over_the_time_that_they_stood(tmp_path, stored):
+    buckets = [[20.0, 0, 1], [2.0, 2700 * ONE, 9]]
+    released(stored, source="mqtt:plug x1 +0 (1=1)", window="20s", unit="", buckets=buckets)
+    plug = Feeder("--window 20s", "mqtt:plug", state_dir=tmp_path)
+    assert (plug.mean, plug.sensor.local.samples, plug.out) == (30, 5, "")
+    plug.wait(2)
+    assert plug.mean == 60
+
+
+@pytest.mark.parametrize(
+    ("flags", "source", "unit", "mean"),
+    [
+        ("--field power_W", "mqtt:a power_W x1 +0 (1=1)", "", 45),
+        ("--field t --unit Cel", "mqtt:a t x1 +0 (1=1Cel)", "Cel", 45),
+        ("--field tempf", "mqtt:a tempf x1 +0 (1=1)", "", 32.2),
+    ],
+)
+def test_samples_of_format_1_are_kept_unless_their_unit_was_misread(
+    tmp_path, stored, flags, source, unit, mean
+):
+    released(stored, source=source, unit=unit)
+    node = Feeder(f"{flags} --window 3", "mqtt:a", state_dir=tmp_path)
+    node.send({node.options.field: 90})
+    assert round(node.mean, 1) == mean
 
 
 @pytest.mark.parametrize(
@@ -87,7 +133,8 @@ def test_no_bytes_raise_anything_but_our_error(body, with_checksum):
 
 @given(st.data(), json_values)
 def test_no_field_value_raises_anything_but_our_error(data, value):
-    document = json.loads(FORMAT_1.read_text().splitlines()[0])
+    fixture = data.draw(st.sampled_from([FORMAT_1, FORMAT_2]))
+    document = json.loads(fixture.read_text().splitlines()[0])
     if data.draw(st.booleans()):
         document["buckets"][0][data.draw(st.integers(0, 2))] = value
     else:

@@ -7,7 +7,8 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.source import ReadOptions
 from fieldmean.sources import kernel_sensors
 from fieldmean.sources.base import Fault
-from fieldmean.sources.catalog import open_source
+from fieldmean.sources.catalog import discover, open_source
+from tests.support.feeding import Feeder
 from tests.support.live import refusal, run
 from tests.support.sysfs import w1_answer
 
@@ -117,12 +118,12 @@ def test_read_lists_the_sensors_as_options_that_work(sysfs):
     sysfs.probe(1000)
     sysfs.probe("", "01-000000000001")
     sysfs.iio(0, "bme280", in_temp_input=2000)
-    sysfs.iio(1, "bme280", in_pressure_input=0.3)
+    sysfs.iio(1, "bme280", in_pressure_input=99.3)
     sysfs.hwmon(0, "cpu_thermal", temp1_input=4000)
     lines = run("read").stdout.splitlines()
     assert "not the room" in lines[-1]
     values = [run("read", *line.partition("#")[0].split(), "--count", 1).stdout for line in lines]
-    assert values == ["1.0\n", "2.0\n", "3.0\n", "4.0\n"]
+    assert values == ["1.0\n", "2.0\n", "993.0\n", "4.0\n"]
     assert "several devices" in refusal("read", "--source", "iio:bme280")
 
 
@@ -131,3 +132,105 @@ def test_a_bme680_reads_right_in_either_of_its_drivers_units(sysfs, humidity, pr
     sysfs.iio(0, "bme680", in_humidityrelative_input=humidity, in_pressure_input=pressure)
     assert outcome(source("iio:bme680", channel="humidity")) == (41.5, "%")
     assert outcome(source("iio:bme680", channel="pressure")) == (1014.25, "hPa")
+
+
+@pytest.mark.parametrize(
+    ("probe", "scratchpad", "millidegrees", "expected"),
+    [
+        ("3b", "01 00 62 17 f0 ff ff ff 00", 0, "shorted to ground"),
+        ("3b", "fd 7f 61 17 f0 ff ff ff 00", 2047750, "open"),
+        ("3b", "84 25 60 17 f0 ff ff ff 00", -423750, 600.25),
+        ("3b", "fc ff 60 17 f0 ff ff ff 00", -250, -0.25),
+        ("3b", "ff 07 4b 46 70 ff 01 10 00", 127937, "cannot measure"),
+        ("3b", "59 01 4b 46 70 ff 07 10 00", 21562, 21.562),
+        ("10", "2b 00 4b 46 ff ff 08 00 00", 0, "garbled"),
+    ],
+)
+def test_other_one_wire_families(sysfs, probe, scratchpad, millidegrees, expected):
+    sysfs.probe(w1_answer(scratchpad, millidegrees), f"{probe}-000000000001")
+    result = outcome(source("w1"))
+    assert expected in result if isinstance(expected, str) else result == (expected, "°C")
+
+
+STEMS = {"temperature": "in_temp", "humidity": "in_humidityrelative", "pressure": "in_pressure"}
+
+
+@pytest.mark.parametrize(
+    ("name", "channel", "attributes", "expected"),
+    [
+        ("hts221", "temperature", "160 1280 0.015625", 22.5),
+        ("hts221", "temperature", "160 1280 15.625", 22.5),
+        ("hts221", "humidity", "2000 8000 0.004", 40),
+        ("1-0040", "humidity", "32768 0 0.001525878", 50),
+        ("hdc3020", "temperature", "25000 -16852 0.002670288", 21.76),
+        ("hdc3020", "temperature", "25000 16852 0.002670288", 21.76),
+        ("hdc3020", "temperature", "25000 -16852 2.670288", 21.76),
+        ("mpl3115", "temperature", "360 0 0.0625", 22.5),
+        ("hp206c", "temperature", "2250 0 0.01", 22.5),
+        ("hp03", "temperature", "225 0 10", 22.5),
+        ("icp10100", "temperature", "25000 -45000 2.670288", 21.76),
+        ("dlhl60d", "temperature", "8388608 -40000 0.007450580", 22.5),
+        ("am2315", "temperature", "-32667 0 100", -10.1),
+        ("lps25h", "temperature", "-9600 20400 2.083333333", 22.5),
+        ("mprls0025pa", "pressure", "9568000 -1677722 0.012842", 1013.27),
+        ("sdp500", "pressure", "59536 0 0.016666666", -1),
+        ("bme680", "temperature", "21.500000000", 21.5),
+        ("bme680", "temperature", "20", 0.02),
+        ("bme280", "humidity", "41.500000000", 41.5),
+        ("bme280", "temperature", "-41000", -41),
+        ("bme280", "temperature", "-144000", "cannot measure"),
+        ("bme280", "temperature", "180000", "cannot measure"),
+        ("bmp280", "pressure", "0", "cannot measure"),
+        ("dht11@11", "humidity", "3276800", "cannot measure"),
+        ("dht11@11", "humidity", "0", "only zeros"),
+        ("tmp117", "temperature", "-32768 0 7.8125", "cannot measure"),
+        ("maxim_thermocouple", "temperature", "3600 0 250", 900),
+        ("max31865", "temperature", "8192 0 31.25", "--offset -256"),
+        ("bme280", "temperature", "nan", "not a number"),
+    ],
+)
+def test_what_each_driver_means(sysfs, name, channel, attributes, expected):
+    ends = ("raw", "offset", "scale") if " " in attributes else ("input",)
+    files = {
+        f"{STEMS[channel]}_{e}": text for e, text in zip(ends, attributes.split(), strict=True)
+    }
+    sysfs.iio(0, name, **files)
+    result = outcome(source(f"iio:{name}", channel=channel))
+    assert expected in result if isinstance(expected, str) else round(result[0], 2) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "raw", "scale", "advice", "expected"),
+    [
+        ("unheard-of", 360, 0.0625, "--scale 1000", 22.5),
+        ("max31865", 8192, 31.25, "--offset -256", 0),
+    ],
+)
+def test_the_advice_on_a_driver_works(sysfs, name, raw, scale, advice, expected):
+    sysfs.iio(0, name, in_temp_raw=raw, in_temp_scale=scale)
+    before, after = Feeder("", f"iio:{name}"), Feeder(advice, f"iio:{name}")
+    for node in (before, after):
+        node.intake.take(node.source.poll())
+    assert advice in before.sensor.warning + before.sensor.last_fault
+    assert (after.mean, after.sensor.warning) == (expected, "")
+
+
+def test_a_driver_that_was_mended_with_scale_is_not_mended_twice(sysfs):
+    sysfs.iio(0, "hts221", in_temp_raw=160, in_temp_offset=1280, in_temp_scale=0.015625)
+    node = Feeder("--scale 1000", "iio:hts221")
+    node.intake.take(node.source.poll())
+    assert node.mean == 22.5
+
+
+def test_any_channel_by_number_or_label(sysfs):
+    temperatures = {"temp1_input": 55000, "temp2_input": 21000, "temp3_input": 0}
+    sysfs.hwmon(0, "board", temp2_label="Room", temp3_fault=1, in1_input=3300, **temperatures)
+    sysfs.iio(0, "mlx90614", in_temp_ambient_raw=1000, in_temp_object_raw=2000, in_temp_scale=20)
+    for channel in (2, "temp2", "temp2_input", "room"):
+        assert outcome(source("hwmon:board", channel=channel)) == (21, "°C")
+    assert outcome(source("hwmon:board", channel="in1")) == (3.3, "V")
+    assert "temp3_fault is 1" in outcome(source("hwmon:board", channel=3))
+    assert "temperature, temp2, temp3, in1" in outcome(source("hwmon:board", channel="attic"))
+    assert "--source hwmon:board --channel temp2  # Room" in discover()
+    assert outcome(source("iio:mlx90614")) == (20, "°C")
+    assert outcome(source("iio:mlx90614", channel="temp_object")) == (40, "°C")

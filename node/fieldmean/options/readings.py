@@ -2,17 +2,24 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import (
     Field,
 )
 
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.node.despike import MAX_DESPIKE
 from fieldmean.core.node.window import Window
-from fieldmean.options.base import Options, Seconds, checked_by, option
+from fieldmean.options.base import AnyCase, Options, Seconds, checked_by, option
 
 WindowText = Annotated[str, checked_by(Window.parse)]
 Bounded = Annotated[Decimal, Field(ge=-(10**12), le=10**12, decimal_places=18)]
+
+
+def _can_outvote(size: int) -> None:
+    if size == 2:
+        raise FieldmeanError("two readings cannot outvote a wild one: give 3 or more")
 
 
 class CalibrationOptions(Options):
@@ -30,6 +37,14 @@ class WindowOptions(Options):
 class IntakeOptions(CalibrationOptions, WindowOptions):
     """How readings become a local mean, and how it is kept."""
 
+    weigh_by: Annotated[Literal["time", "samples"], AnyCase] | None = option(
+        None,
+        "Count a value for as long as it stood, or once. "
+        "Default: time for mqtt: and file: with a duration as --window.",
+    )
+    despike: Annotated[int, checked_by(_can_outvote)] = option(
+        1, "Take the median of this many readings, before the window.", ge=1, le=MAX_DESPIKE
+    )
     max_silence: Seconds | None = option(
         None, "Withdraw after this long without a reading. The default depends on the source.", gt=0
     )

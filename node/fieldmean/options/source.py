@@ -1,7 +1,7 @@
 """Where readings come from."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fieldmean.options.base import AnyCase, Seconds, option
 from fieldmean.options.broker import BrokerOptions, Url
@@ -15,11 +15,17 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
         "gaussian[:MEAN,STD], csv:PATH, w1[:ID], iio:NAME, hwmon:NAME, file:PATH, mqtt:TOPIC, "
         "exec:COMMAND or stdin.",
     )
-    channel: Annotated[Literal["temperature", "humidity", "pressure"], AnyCase] = option(
-        "temperature", "What to read from an iio or hwmon sensor."
+    channel: Annotated[str, AnyCase] = option(
+        "temperature",
+        "For iio: and hwmon:, temperature, humidity, pressure, or a channel's number or label.",
     )
-    field: str | None = option(None, "The path to the value in a JSON message, such as a.b.")
-    match: str | None = option(None, "KEY=VALUE[,...] that picks one device in JSON messages.")
+    field: str | None = option(
+        None, "The path to the value in JSON, such as a.b, or its label in text."
+    )
+    match: str | None = option(None, "KEY=VALUE[,...] that picks one device among several.")
+    availability: str | None = option(
+        None, "For mqtt:, TOPIC[,...] on which the device says whether it is online."
+    )
     accept_retained: bool = option(False, "Count a retained message, whose age is unknown.")
     source_broker: Url | None = option(None, "Read mqtt: from this broker, not --broker.")
     source_username: str | None = option(None, "The login for --source-broker.")

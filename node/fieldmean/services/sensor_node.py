@@ -17,7 +17,7 @@ from fieldmean.sources.catalog import open_source
 
 async def run_node(options: NodeOptions) -> None:
     source = open_source(options, options.id)
-    intake = Intake(options, source.identity, source.default_silence_s)
+    intake = Intake(options, source.identity, source.default_silence_s, source.habits)
     service = NodeService(options, intake.sensor, wait=options.lockstep)
     service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
     with contextlib.ExitStack() as stack:
@@ -32,6 +32,7 @@ async def run_node(options: NodeOptions) -> None:
         if isinstance(source, ReplaySource):
             _replay(source, intake)
         else:
+            intake.on_change = lambda: service.wake_at(-math.inf)
             jobs.append(_follow(source, intake, service))
         await first_to_finish(*jobs)
 

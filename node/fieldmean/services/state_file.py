@@ -1,4 +1,4 @@
-"""A node's samples on disk. docs/protocol.md gives the format.
+"""A node's samples on disk. docs/sources.md gives the format.
 
 A file is replaced whole, by rename, after it has reached the disk. Nothing is ever deleted: a file
 that cannot be used is set aside under another name.
@@ -7,21 +7,25 @@ that cannot be used is set aside under another name.
 import fcntl
 import itertools
 import os
+import re
 import zlib
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
-from fieldmean.core.limits import MAX_MAGNITUDE
+from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
 from fieldmean.core.messages import Counter, Unit
+from fieldmean.core.node.despike import MAX_DESPIKE
 from fieldmean.core.node.window import MAX_BUCKETS
+from fieldmean.core.units import Conversion, canonical_unit, conversion
 from fieldmean.runtime.logs import log
 
-FORMAT = 1
+FORMAT = 2
 _MAX_BYTES = 1 << 20
+_MAX_AGE_S = 1e12
 
 
 class _Versioned(BaseModel):
@@ -37,15 +41,27 @@ class Samples(_Versioned):
     unit: Unit
     samples: Counter
     position: Counter  # how far a replayed source has got
-    # Age in seconds, sum in 10^-18 of the unit, and count.
+    # Format 1 lacks these four, and means their defaults.
+    weigh_by: Literal["samples", "time"] = "samples"
+    silent_s: Annotated[float, Field(ge=0, le=_MAX_AGE_S)] = 0.0
+    out: Annotated[str, Field(max_length=MAX_TEXT)] = ""  # why the sensor had withdrawn
+    recent: Annotated[list[int], Field(max_length=MAX_DESPIKE)] = []
+    # Age in seconds, sum in 10^-18 of the unit, and count; by time, a count of milliseconds.
     buckets: Annotated[
-        list[tuple[Annotated[float, Field(ge=0)], int, Annotated[int, Field(ge=1, lt=2**53)]]],
+        list[
+            tuple[
+                Annotated[float, Field(ge=0, le=_MAX_AGE_S)],
+                int,
+                Annotated[int, Field(ge=1, lt=2**53)],
+            ]
+        ],
         Field(max_length=MAX_BUCKETS + 2),
     ]
 
     @model_validator(mode="after")
     def _within_limits(self) -> "Samples":
-        if any(abs(total) > count * MAX_MAGNITUDE * ONE for _, total, count in self.buckets):
+        sums = [(total, count) for _, total, count in self.buckets] + [(r, 1) for r in self.recent]
+        if any(abs(total) > count * MAX_MAGNITUDE * ONE for total, count in sums):
             raise ValueError("a sum is out of range")
         return self
 
@@ -61,11 +77,21 @@ def parse(content: bytes) -> Samples:
     if len(content) > _MAX_BYTES or checksum != b"%08x" % zlib.crc32(body):
         raise FieldmeanError("it is damaged (its checksum is wrong)")
     try:
-        if (found := _Versioned.model_validate_json(body).format) == FORMAT:
-            return Samples.model_validate_json(body)
+        if (found := _Versioned.model_validate_json(body).format) in (1, FORMAT):
+            samples = Samples.model_validate_json(body)
+            return _respelled(samples) if found == 1 else samples
     except ValidationError as error:
         raise FieldmeanError(f"it is damaged ({error.errors()[0]['msg']})") from None
-    raise FieldmeanError(f"it has format {found}, and this release reads format {FORMAT}")
+    raise FieldmeanError(f"it has format {found}, and this release reads formats up to {FORMAT}")
+
+
+def _respelled(samples: Samples) -> Samples:
+    """Format 1 kept some spellings, such as `Cel`, that now count as a standard unit."""
+    unit = canonical_unit(samples.unit)
+    if unit == samples.unit or conversion(samples.unit, unit) != Conversion():
+        return samples
+    source = re.sub(rf"\(1=1{re.escape(samples.unit)}\)$", f"(1=1{unit})", samples.source)
+    return samples.model_copy(update={"unit": unit, "source": source})
 
 
 class StateFile:
@@ -87,7 +113,7 @@ class StateFile:
     def close(self) -> None:
         os.close(self._lock)
 
-    def load(self, source: str, window: str) -> Samples | None:
+    def load(self, source: str, window: str, weigh_by: str) -> Samples | None:
         try:
             with self.path.open("rb") as file:
                 samples = parse(file.read(_MAX_BYTES + 1))
@@ -98,9 +124,11 @@ class StateFile:
         except FieldmeanError as error:
             self.set_aside(str(error))
             return None
-        if (samples.source, samples.window) == (source, window):
+        # Samples can be spread over the time that they stood, but time cannot be counted back.
+        is_usable = samples.weigh_by in ("samples", weigh_by)
+        if is_usable and (samples.source, samples.window) == (source, window):
             return samples
-        what = "window" if samples.source == source else "source, unit or calibration"
+        what = "window or weighting" if samples.source == source else "source, unit or calibration"
         self.set_aside(f"its samples come from another {what}")
         return None
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.source import SourceOptions
+from fieldmean.runtime.logs import log
 from fieldmean.sources.base import LiveSource, ReplaySource
 
 _PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")
@@ -14,6 +15,8 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
     if not options.source:
         raise FieldmeanError("--source is required; `fieldmean read` lists the sensors here")
     kind, _, argument = options.source.partition(":")
+    if options.availability and kind.strip().lower() != "mqtt":
+        log.warning("--availability has no effect, as the source is not mqtt:")
     match kind.strip().lower(), bool(argument):
         case "gaussian", _:
             from fieldmean.sources.gaussian import GaussianSource
@@ -26,11 +29,13 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
         case "stdin", False:
             from fieldmean.sources.standard_input import StdinSource
 
-            return StdinSource(options.decimal)
+            return StdinSource(options)
         case "csv", True:
             from fieldmean.sources.csv_log import open_csv
 
-            return open_csv(Path(argument).expanduser(), options)
+            table = open_csv(Path(argument).expanduser(), options)
+            table.habits = table.habits._replace(name=table.habits.name or options.column or "")
+            return table
         case (("iio" | "hwmon") as bus, True):
             from fieldmean.sources.kernel_sensors import KernelSource
 
@@ -53,7 +58,7 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
 def discover() -> list[str]:
     """The sensors that the kernel knows, each as the options that read it."""
-    from fieldmean.sources.kernel_sensors import find_devices
+    from fieldmean.sources.kernel_channels import find_devices
     from fieldmean.sources.one_wire import find_probes
 
     found = [f"--source w1:{probe}" for probe in find_probes()]
@@ -62,6 +67,10 @@ def discover() -> list[str]:
         names = [device.name for device in devices]
         for device in devices:
             name = device.name if names.count(device.name) == 1 else device.address
-            inside = "  # inside the computer, not the room" * device.name.startswith(_PROCESSORS)
-            found += [f"--source {bus}:{name} --channel {c}{inside}" for c in device.channels()]
+            inside = "inside the computer, not the room" * device.name.startswith(_PROCESSORS)
+            for short, channel in device.channels().items():
+                notes = ", ".join(filter(None, (device.label(channel), inside)))
+                found.append(
+                    f"--source {bus}:{name} --channel {short}" + f"  # {notes}" * bool(notes)
+                )
     return found

@@ -1,4 +1,4 @@
-"""A program that prints one number. It runs without a shell, and under a time limit."""
+"""A program that prints one reading. It runs without a shell, and under a time limit."""
 
 import asyncio
 import contextlib
@@ -10,12 +10,11 @@ import time
 from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.files.text import decode_bytes
+from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, LiveSource, from_text
+from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.payloads.reader import PayloadReader
 from fieldmean.sources.polling import polled_silence_s
-
-_MAX_OUTPUT_BYTES = 4096
 
 
 class CommandSource(LiveSource):
@@ -28,7 +27,9 @@ class CommandSource(LiveSource):
             raise FieldmeanError(f"exec: found no program {''.join(self._words[:1])!r}")
         self._options = options
         self.default_silence_s = polled_silence_s(options)
-        self.identity = f"exec:{shlex.join(self._words)}"
+        self._reader = PayloadReader(options)
+        self.identity = self._reader.identify(f"exec:{shlex.join(self._words)}")
+        self.habits = Habits(self._reader.name())
 
     async def events(self) -> AsyncGenerator[Event, None]:
         while True:
@@ -54,8 +55,8 @@ class CommandSource(LiveSource):
         try:
             async with asyncio.timeout(self._options.read_timeout):
                 try:
-                    await process.stdout.readexactly(_MAX_OUTPUT_BYTES)
-                    return Fault(f"{self._words[0]} printed far more than a number")
+                    await process.stdout.readexactly(MAX_MESSAGE_BYTES)
+                    return Fault(f"{self._words[0]} printed far more than a reading")
                 except asyncio.IncompleteReadError as ended:
                     output = ended.partial
                 if status := await process.wait():
@@ -66,4 +67,6 @@ class CommandSource(LiveSource):
             # Unread output would keep the pipe open.
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(process.communicate(), 1)
-        return from_text(decode_bytes(output), self._options.decimal)
+        self._reader.forget_report()
+        event = self._reader.read("", output, False, time.time())
+        return event or Fault(f"{self._words[0]} printed nothing")

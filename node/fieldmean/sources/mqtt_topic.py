@@ -10,7 +10,8 @@ from fieldmean.mqtt.connection import Connection, is_filter
 from fieldmean.options.broker import BrokerOptions
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
-from fieldmean.sources.base import Event, Fault, LiveSource
+from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.payloads.availability import Availability, is_online
 from fieldmean.sources.payloads.reader import PayloadReader
 
 _BACKLOG = 256
@@ -20,7 +21,11 @@ class MqttSource(LiveSource):
     def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
         if not is_filter(topic):
             raise FieldmeanError(f"mqtt:{topic} is not a valid topic")
-        self._reader = PayloadReader(options)
+        watched = [each.strip() for each in (options.availability or "").split(",") if each.strip()]
+        if not all(is_filter(each) and not {"+", "#"} & set(each) for each in watched):
+            raise FieldmeanError(f"--availability {options.availability} needs whole topics")
+        self._topic, self._availability = topic, Availability(watched)
+        self._reader = PayloadReader(options, is_shared=True)
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
         self._overflowed = False
         broker: BrokerOptions = options
@@ -32,8 +37,18 @@ class MqttSource(LiveSource):
                 ca_file=options.source_ca_file,
             )
         self._connection = Connection(broker, node, self)
-        self._connection.subscribe_to([topic])
-        self.identity = f"mqtt:{topic} {options.field or ''} {options.match or ''}".strip()
+        self._connection.subscribe_to([topic, *watched])
+        self.identity = self._reader.identify(f"mqtt:{topic}")
+        self.habits = Habits(self._reader.name(topic), reports_on_change=True, speaks_unasked=True)
+
+    def event_of(self, topic: str, payload: bytes, retained: bool) -> Event:
+        if topic in self._availability.online:
+            # One topic may carry both, and then a 0 or a 1 is a reading.
+            text = payload.decode(errors="replace").strip()
+            if topic != self._topic or (not text.isdigit() and is_online(text) is not None):
+                return self._availability.hear(topic, payload, time.monotonic())
+        event = self._reader.read(topic, payload, retained, time.time())
+        return self._availability.screen(event, time.monotonic())
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         try:
@@ -53,10 +68,10 @@ class MqttSource(LiveSource):
                     assert message
                 else:
                     message = self._inbox.get_nowait()
-                yield self._reader.read(*message, time.time())
+                yield self.event_of(*message)
                 if self._overflowed:
                     self._overflowed = False
-                    yield Fault("messages came faster than they could be read")
+                    yield Fault("messages came faster than they could be read", is_of_value=False)
         finally:
             running.cancel()
             with contextlib.suppress(asyncio.CancelledError, FieldmeanError):

@@ -11,7 +11,7 @@ from fieldmean.sources.polling import PolledSource
 from fieldmean.sources.sysfs import read_attribute, sysfs
 
 _FAMILIES = ("10", "22", "28", "3b", "42")
-_THERMOCOUPLE_FAMILY = "3b"  # shared with the MAX31850, which reads far above 125 °C
+_THERMOCOUPLE_FAULTS = {1: "open", 2: "shorted to ground", 4: "shorted to the supply"}
 _ANSWER = re.compile(
     r"((?:[0-9a-f]{2} ){9}): crc=[0-9a-f]{2} (YES|NO)\s+(?:[0-9a-f]{2} ){9}t=(-?[0-9]{1,9})"
 )
@@ -31,13 +31,29 @@ def parse_answer(text: str, probe: str) -> Reading | Fault:
         return Fault(f"{probe} failed its CRC: check the wiring")
     if not any(scratchpad):
         return Fault(f"{probe} gave only zeros: check the pull-up resistor")
+    if probe.startswith("3b") and scratchpad[4] & 0x80:  # a MAX31850, not its family's DS1825
+        return _thermocouple(scratchpad, probe)
+    if probe.startswith("10") and not scratchpad[7]:  # the driver gives 0 rather than divide by it
+        return Fault(f"{probe} gave a garbled answer")
     if millidegrees == 85_000 and scratchpad[6] == 0x0C:
         return Fault(f"{probe} gave its power-on value: check its power")
     if millidegrees >= _UNSIGNED_WRAP // 2:
         millidegrees -= _UNSIGNED_WRAP
-    if not -55_000 <= millidegrees <= 125_000 and not probe.startswith(_THERMOCOUPLE_FAMILY):
+    if not -55_000 <= millidegrees <= 125_000:
         return Fault(f"{probe} gave {millidegrees / 1000} °C, which it cannot measure")
     return Reading(Decimal(millidegrees).scaleb(-3), CELSIUS, probe)
+
+
+def _thermocouple(scratchpad: bytes, probe: str) -> Reading | Fault:
+    """From the bytes: the driver hides the fault flag, and older ones overflow at 512 °C."""
+    register = int.from_bytes(scratchpad[:2], "little", signed=True)
+    if register & 1:
+        how = _THERMOCOUPLE_FAULTS.get(scratchpad[2] & 7, "faulty")
+        return Fault(f"the thermocouple of {probe} is {how}: check its wires")
+    celsius = Decimal(register >> 2) / 4
+    if not -270 <= celsius <= 1800:
+        return Fault(f"{probe} gave {celsius} °C, which it cannot measure")
+    return Reading(celsius, CELSIUS, probe)
 
 
 class OneWireSource(PolledSource):

@@ -1,35 +1,58 @@
-"""One number a line, from a pipe or a keyboard."""
+"""One reading a line, from a pipe or a keyboard."""
 
 import os
 import re
-from collections.abc import AsyncGenerator
+import time
+from collections.abc import AsyncGenerator, Iterator
 
+from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.files.text import StreamDecoder
-from fieldmean.sources.base import Event, Fault, LiveSource, from_text
+from fieldmean.options.source import SourceOptions
+from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.payloads.reader import PayloadReader
 from fieldmean.sources.polling import in_thread
 
-_MAX_LINE = 4096
+
+class Lines:
+    """Cuts a stream into messages: a line, or indented JSON up to its closing bracket."""
+
+    def __init__(self) -> None:
+        self._unfinished = self._block = ""
+
+    def feed(self, text: str) -> Iterator[str]:
+        *lines, self._unfinished = re.split("[\r\n]", self._unfinished + text)
+        if len(self._unfinished) > MAX_MESSAGE_BYTES:
+            self._unfinished = "an overlong line "
+        for line in filter(str.strip, lines):
+            if self._block and (line[0] in ' \t"}]' and len(self._block) <= MAX_MESSAGE_BYTES):
+                self._block += line
+                if line[0] not in "}]":
+                    continue
+                line, self._block = self._block, ""
+            elif self._block:
+                yield self._block  # cut off, and reported as broken
+                self._block = ""
+            if line.strip() in ("{", "["):
+                self._block = line
+            else:
+                yield line
 
 
 class StdinSource(LiveSource):
-    identity = "stdin"
-
-    def __init__(self, decimal_mark: str | None) -> None:
-        self._decimal_mark = decimal_mark
+    def __init__(self, options: SourceOptions) -> None:
+        self._reader = PayloadReader(options)
+        self.identity = self._reader.identify("stdin")
+        self.habits = Habits(self._reader.name(), speaks_unasked=True)
 
     async def events(self) -> AsyncGenerator[Event, None]:
-        decoder, unfinished = StreamDecoder(), ""
+        decoder, lines = StreamDecoder(), Lines()
         while True:
             try:
                 chunk = await in_thread(lambda: os.read(0, 1 << 14))
             except OSError as error:
                 yield Fault(f"cannot read standard input: {error.strerror}")
                 return
-            text = unfinished + (decoder.decode(chunk) if chunk else "\n")
-            *lines, unfinished = re.split("[\r\n]", text)
-            if len(unfinished) > _MAX_LINE:
-                unfinished = "an overlong line "
-            for line in filter(str.strip, lines):
-                yield from_text(line, self._decimal_mark)
+            for line in lines.feed(decoder.decode(chunk) if chunk else "\n"):
+                yield self._reader.read_text("", line, False, time.time())
             if not chunk:
                 return

@@ -24,6 +24,7 @@ class Sensor:
     faults: int = 0
     last_fault: str = ""
     warning: str = ""  # standing advice for the user, at most MAX_TEXT long
+    _absence: str = field(default="", init=False)
     _source_unit: str = field(default="", init=False)  # set while `unit` is another
 
     def __post_init__(self) -> None:
@@ -41,8 +42,13 @@ class Sensor:
     def add(self, reading: int, now: float) -> None:
         """Add a reading in the source's unit."""
         self.local.add(reading, now)
-        way = self.local.conversion
+        way, self._absence = self.local.conversion, ""
         self.reading, self.read_at = (way.of_sum(reading) if way else reading) / ONE, now
+
+    def withdraw(self, why: str, now: float) -> None:
+        """Stay out of the average until the next reading."""
+        self._absence = why[:MAX_TEXT]
+        self.local.release(now)
 
     def express_in(self, unit: str) -> None:
         """Show every value in the cluster's unit; in the source's, if it cannot be converted."""
@@ -62,6 +68,8 @@ class Sensor:
 
     def why_out(self, now: float) -> str:
         """Why this sensor is not part of the average; empty if it is."""
+        if self._absence:
+            return self._absence
         if not self.local.count:
             return "no reading yet"
         if now - self.read_at > self.max_silence_s:

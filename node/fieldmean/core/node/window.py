@@ -13,7 +13,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import Conversion
 
 MAX_BUCKETS = 4096
-_TIME_BUCKETS = 512
+TIME_BUCKETS = 512
 _SECONDS = {"ms": 0.001, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -69,21 +69,25 @@ class LocalMean:
 
     @property
     def count(self) -> int:
-        return self._count
+        return self._sums()[1]
 
     @property
     def total(self) -> int:
-        return self.conversion.of_sum(self._total, self._count) if self.conversion else self._total
+        total, count = self._sums()
+        return self.conversion.of_sum(total, count) if self.conversion else total
 
     def add(self, reading: int, now: float) -> None:
         if not self.buckets or self._is_full(self.buckets[-1], now):
             self.buckets.append(Bucket(now, 0, 0))
-        self.buckets[-1].total += reading
-        self.buckets[-1].count += 1
-        self._total += reading
-        self._count += 1
+        self._grow(self.buckets[-1], reading, 1)
         self.samples += 1
         self.expire(now)
+
+    def hold(self, value: int, now: float, until: float) -> None:
+        """Let a value stand. This and `release` matter only to a mean over time."""
+
+    def release(self, now: float) -> None:
+        """The value that stood no longer does."""
 
     def expire(self, now: float) -> None:
         """Drop what has left the window. The newest bucket stays, so that there is a mean."""
@@ -92,12 +96,21 @@ class LocalMean:
             self._total -= oldest.total
             self._count -= oldest.count
 
+    def _sums(self) -> tuple[int, int]:
+        return self._total, self._count
+
+    def _grow(self, bucket: Bucket, total: int, count: int) -> None:
+        bucket.total += total
+        bucket.count += count
+        self._total += total
+        self._count += count
+
     def _is_full(self, bucket: Bucket, now: float) -> bool:
         if self.window.duration_s:
-            return now - bucket.opened_at >= self.window.duration_s / _TIME_BUCKETS
+            return now - bucket.opened_at >= self.window.duration_s / TIME_BUCKETS
         return bool(self.window.count) and bucket.count * MAX_BUCKETS >= self.window.count
 
     def _has_left(self, bucket: Bucket, now: float) -> bool:
         if self.window.duration_s:
             return now - bucket.opened_at >= self.window.duration_s
-        return self.count - bucket.count >= self.window.count
+        return self._count - bucket.count >= self.window.count

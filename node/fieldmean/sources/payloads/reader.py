@@ -1,148 +1,168 @@
-"""Readings out of messages. What is peculiar to one sender is in `senders/`."""
+"""The reading in a message, a line, a file or a program's output.
 
-import json
+What is peculiar to one sender is in `senders/`. No message is an error: each gives an event.
+"""
+
+import shlex
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import islice
 
-from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
-from fieldmean.core.units import unit_in_name
+from fieldmean.core.units import quantity_of
 from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, Reading, from_text
-from fieldmean.sources.payloads.senders import SENDERS, Json
+from fieldmean.sources.base import Event, Fault, Passed, Reading, from_text
+from fieldmean.sources.payloads.devices import Device, Devices
+from fieldmean.sources.payloads.documents import is_json, parse_json, parse_pairs
+from fieldmean.sources.payloads.places import Place, as_object, is_number, locate, places, values_of
+from fieldmean.sources.payloads.senders import SENDERS
+from fieldmean.sources.payloads.stated_units import is_plain, telling_name, unit_at
 
-_ABSENT = object()
-_ABSENCES_BEFORE_FAULT = 5
+_OUTAGES = ("unavailable", "offline")
+_FIELDS_SHOWN = 6
 
 
 class PayloadReader:
     """Remembers which device it follows, and its last report, so that each counts once."""
 
-    def __init__(self, options: SourceOptions) -> None:
-        self._options = options
+    def __init__(self, options: SourceOptions, *, is_shared: bool = False) -> None:
+        """On a shared medium, such as a broker, a bare number may be anyone's."""
+        self._options, self._field = options, options.field or ""
         pairs = [pair.partition("=") for pair in (options.match or "").split(",") if pair]
         if not all(key and equals for key, equals, _ in pairs):
             raise FieldmeanError(f"--match {options.match!r} is not KEY=VALUE[,KEY=VALUE]")
         if pairs and not options.field:
             raise FieldmeanError("--match needs --field")
         self._match = {key.strip(): value.strip() for key, _, value in pairs}
-        self._sender = self._probe = self._probe_key = ""
+        self._devices = Devices(self._match)
+        self._probe: dict[str, str] = {}
         self._last_report: object = None
-        self._absences = 0
+        self._takes_bare = not (options.field and is_shared)
+        self._has_had_bare = False
+
+    def identify(self, source: str) -> str:
+        return f"{source} {self._field} {self._options.match or ''}".strip()
+
+    def name(self, topic: str = "") -> str:
+        """What the readings are called."""
+        return telling_name([*topic.split("/"), *self._field.split(".")])
 
     def read(self, topic: str, payload: bytes, retained: bool, wall_time: float) -> Event:
         if len(payload) > MAX_MESSAGE_BYTES:
-            return Fault(f"a message of {len(payload)} bytes is too large")
-        text = decode_bytes(payload).strip()
-        if not text:
+            return Fault(f"a message of over {MAX_MESSAGE_BYTES} bytes", is_of_value=False)
+        return self.read_text(topic, decode_bytes(payload), retained, wall_time)
+
+    def read_text(self, topic: str, text: str, retained: bool, wall_time: float) -> Event:
+        if not (text := text.strip()):
             return None  # how a retained message is cleared
-        document: Json = {}
-        if self._options.field:
-            try:
-                document = json.loads(text, parse_float=Decimal, parse_constant=Decimal)
-            except (ValueError, ArithmeticError, RecursionError):
-                return Fault(f"broken JSON: {text[:40]!r}")
-            event = self._from_json(document, self._options.field)
-        elif text.startswith("{"):
-            return Fault(f"the message is JSON, so it needs --field: {text[:80]}")
-        else:
-            event = from_text(text, self._options.decimal)
-        if not isinstance(event, Reading):
-            return event
-        document = document if isinstance(document, dict) else {}
-        self._require_one_sender(topic, document)
-        if cause := _first(s.why_faulty(event, topic, self._options) for s in SENDERS):
-            event = Fault(cause)
-        return self._if_new(event, document, retained, wall_time)
-
-    def _from_json(self, document: Json, field: str) -> Event:
-        holder, key = self._locate(document, field)
-        if holder is None:
-            # Partial updates are normal. A field that never comes is a typing mistake.
-            self._absences += 1
-            never = not self._sender and self._absences % _ABSENCES_BEFORE_FAULT == 0
-            return Fault(f"no message so far has had the field {field!r}") if never else None
-        value = holder[key]
-        if isinstance(value, str):
-            event = from_text(value, self._options.decimal)
-        elif isinstance(value, int | Decimal) and not isinstance(value, bool):
-            event = Reading(Decimal(value))
-        else:
-            return Fault(f"the field {field!r} is {'null' if value is None else 'not a number'}")
-        if isinstance(event, Fault):
-            return event
-        self._probe_key = _first(s.probe_key for s in SENDERS if s.probe_key in holder)
-        self._probe = str(holder[self._probe_key])[:64] if self._probe_key else ""
-        unit_key = _first(s.unit_keys.get(key, "") for s in SENDERS)
-        stated = document.get(unit_key) if isinstance(document, dict) else None
-        unit = event.unit or _first(s.key_units.get(key, "") for s in SENDERS) or unit_in_name(key)
-        return Reading(
-            event.value, unit or (stated[:24] if isinstance(stated, str) else ""), self._probe
-        )
-
-    def _locate(self, document: Json, field: str) -> tuple[Json | None, str]:
-        """The object that holds the value, and its key there."""
-        wanted = self._match or ({self._probe_key: self._probe} if self._probe else {})
-        if not wanted:
-            return _follow(document, field)
-        for candidate in _objects(document):
-            if all(str(candidate.get(k, _ABSENT)).lower() == v.lower() for k, v in wanted.items()):
-                holder, key = _follow(candidate, field)
-                return (holder, key) if holder else _follow(candidate, field.rpartition(".")[2])
-        return None, ""
-
-    def _require_one_sender(self, topic: str, document: Json) -> None:
-        sender = f"topic {topic}"
-        for keys in (s.device_keys for s in SENDERS if s.device_keys and not self._match):
-            if keys[0] in document:
-                sender += "".join(f", {k}={document[k]}" for k in keys if k in document)
-        if self._sender and sender != self._sender and not self._match:
-            raise FieldmeanError(
-                f"several devices publish here ({self._sender[:100]!r} and {sender[:100]!r}): "
-                "pick one with --match id=..., or a narrower topic"
-            )
-        self._sender = sender
-
-    def _if_new(self, event: Event, document: Json, retained: bool, wall_time: float) -> Event:
-        seen_at = next((at for s in SENDERS if (at := s.seen_at(document)) is not None), None)
+        try:
+            place = self._find(text)
+        except BadReadingError as error:
+            return Fault(str(error), is_of_value=False)
+        if not isinstance(place, Place):
+            return place
+        top = place.objects[0]
+        seen_at = next((at for s in SENDERS if (at := s.seen_at(top)) is not None), None)
         age_s = None if seen_at is None else wall_time - seen_at
         unwanted = retained and not self._options.accept_retained
         if cause := _first(s.why_stale(age_s, unwanted) for s in SENDERS):
-            return Fault(cause)
-        # A reconnection brings a retained report again.
-        stamp = seen_at or _first(document.get(s.stamp_key, "") for s in SENDERS if s.stamp_key)
-        repeated = (stamp or retained) and (stamp, event) == self._last_report
-        self._last_report = (stamp, event)
-        return None if repeated else event
+            return Fault(cause, is_of_value=False)
+        device = Device.at(place, topic, "" if self._field else place.key)
+        event = self._value_at(place, topic)
+        if isinstance(event, Fault) and self._devices.is_other(device):
+            return event._replace(is_of_value=False)
+        # Radios repeat each report, and a reconnection brings a retained one again.
+        stamp = seen_at or _first(top.get(s.stamp_key, "") for s in SENDERS if s.stamp_key)
+        last, self._last_report = self._last_report, (stamp, event, device.names)
+        if (stamp or retained) and last == self._last_report:
+            return None
+        if isinstance(event, Fault):
+            return event
+        if rival := self._devices.rival(device, event.value, wall_time):
+            return rival
+        keys = (s.probe_key for s in SENDERS if s.probe_key and s.probe_key in place.holder)
+        self._probe = {key: str(place.holder[key])[:64] for key in keys}
+        probe = "".join(self._probe.values())
+        return event._replace(device=probe, is_replayed=retained, doubt=self._devices.advice)
+
+    def forget_report(self) -> None:
+        """The next message counts, even if it bears the time of the last."""
+        self._last_report = None
+
+    def _find(self, text: str) -> Place | Passed:
+        bare = Place(({"": text},), ("",))
+        if is_json(text):
+            document = parse_json(text)
+        elif isinstance(from_text(text, self._options.decimal), Reading):
+            if not self._takes_bare:
+                return Passed(f"{text[:40]!r} is a bare number, which needs no --field")
+            if not self._has_had_bare:  # a labelled line before it was a program's greeting
+                self._has_had_bare, self._devices = True, Devices(self._match)
+            return bare
+        elif not (document := parse_pairs(text)) or (self._has_had_bare and not self._field):
+            return bare
+        if self._field:
+            self._takes_bare = False
+            found = locate(document, self._field, self._match or self._probe)
+            return found or Passed(self._why_not_found(document, text))
+        fields = list(self._fields(document))
+        if not is_json(text):
+            if not fields:
+                return bare
+            if len(fields) == 1 and self._is_measurement(fields[0]):
+                return fields[0]
+        raise BadReadingError(f"the message needs --field{_choices(fields, text)}")
+
+    def _is_measurement(self, place: Place) -> bool:
+        """`temp=47.2'C` is one. `error=5` and `Retry in: 3` are not."""
+        number = self._number(place.value)
+        has_unit = isinstance(number, Reading) and number.unit
+        is_named = " " not in place.key and (is_plain(place.key) or quantity_of(place.key))
+        return bool(has_unit or is_named) and quantity_of(place.key) not in ("battery", "signal")
+
+    def _number(self, value: object) -> Reading | Fault:
+        if isinstance(value, str):
+            event = from_text(value, self._options.decimal)
+            is_outage = isinstance(event, Fault) and value.lower() in _OUTAGES
+            return Fault(f"no value ({value!r})", is_outage=True) if is_outage else event
+        if is_number(value):
+            return Reading(Decimal(value))  # type: ignore[arg-type]
+        if value is None:
+            return Fault(f"the field {self._field!r} is null")
+        inside = [p._replace(keys=(self._field, *p.keys)) for p in self._fields(value)]
+        return Fault(f"the field {self._field!r} is not a number{_choices(inside, str(value))}")
+
+    def _value_at(self, place: Place, topic: str) -> Reading | Fault:
+        event, given = self._number(place.value), self._options.unit or ""
+        if isinstance(event, Fault):
+            return event
+        reading = Reading(event.value, event.unit or unit_at(place, topic, given))
+        with_unit = reading._replace(unit=reading.unit or given)
+        cause = _first(s.why_faulty(with_unit, place, topic) for s in SENDERS)
+        return Fault(cause) if cause else reading
+
+    def _fields(self, document: object) -> Iterator[Place]:
+        scalars = (p for p in places(document) if is_number(p.value) or isinstance(p.value, str))
+        return (place for place in scalars if isinstance(self._number(place.value), Reading))
+
+    def _why_not_found(self, document: object, text: str) -> str:
+        for key, wanted in (self._match or self._probe).items():
+            values = values_of(as_object(document), key)
+            if wanted.lower() not in map(str.lower, values):
+                latest = f"has {key}={values[0][:40]}" if values else f"is {text[:80]}"
+                return f"none matches {key}={wanted}; the latest {latest}"
+        fields = list(islice(self._fields(document), 200))
+        return f"none has the field {self._field!r}{_choices(fields, text)}"
+
+
+def _choices(fields: list[Place], text: str) -> str:
+    """Those that name a measurement come first."""
+    fields = sorted(fields, key=lambda p: not (is_plain(p.key) or quantity_of(p.key)))
+    paths = [shlex.quote(".".join(place.keys)[:100]) for place in fields[:_FIELDS_SHOWN]]
+    return f"; try --field {' or '.join(paths)}" if paths else f"; it is {text[:80]}"
 
 
 def _first(answers: Iterator[str]) -> str:
     return next(filter(None, answers), "")
-
-
-def _follow(node: object, path: str) -> tuple[Json | None, str]:
-    """Keys may hold dots and colons themselves, and a number picks from a list."""
-    if isinstance(node, list):
-        node = {str(index): item for index, item in enumerate(node)}
-    if not isinstance(node, dict):
-        return None, ""
-    for key in sorted(node, key=lambda key: not path.startswith(key)):
-        if key.lower() == path.lower():
-            return node, key
-        if path.lower().startswith(key.lower() + "."):
-            holder, last = _follow(node[key], path[len(key) + 1 :])
-            if holder:
-                return holder, last
-    return None, ""
-
-
-def _objects(document: object) -> Iterator[Json]:
-    pending = [document]
-    while pending:
-        node = pending.pop()
-        if isinstance(node, dict):
-            yield node
-            pending += node.values()
-        elif isinstance(node, list):
-            pending += node

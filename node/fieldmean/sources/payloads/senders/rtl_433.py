@@ -2,4 +2,4 @@
 
 from fieldmean.sources.payloads.senders import Sender
 
-SENDER = Sender(device_keys=("model", "id"), stamp_key="time")
+SENDER = Sender(device_keys=(("model", "id", "channel"),), stamp_key="time")

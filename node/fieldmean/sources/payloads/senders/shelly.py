@@ -2,19 +2,26 @@
 
 from fieldmean.core.fixed import exact
 from fieldmean.core.units import CELSIUS, convert
-from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Reading
+from fieldmean.sources.payloads.places import Place
 from fieldmean.sources.payloads.senders import Sender
 
 
-def _why_faulty(reading: Reading, topic: str, options: SourceOptions) -> str:
+def _why_faulty(reading: Reading, place: Place, topic: str) -> str:
+    if place.holder.get("is_valid") is False:
+        return "the device marks its reading as not valid"
     is_bare = topic.startswith("shell") and "temperature" in topic
-    is_probe = options.field.endswith(("tC", "tF")) if options.field else is_bare
+    is_probe = place.key in ("tC", "tF") if place.key else is_bare
     if is_probe and reading.value.is_finite() and reading.value.adjusted() < 9:
-        celsius, _ = convert(exact(reading.value), reading.unit or options.unit or CELSIUS)
+        celsius, _ = convert(exact(reading.value), reading.unit or CELSIUS)
         if not -60 <= celsius <= 300:
             return f"{reading.value} is how a Shelly reports a faulty probe"
     return ""
 
 
-SENDER = Sender(key_units={"tC": CELSIUS, "tF": "°F", "rh": "%"}, why_faulty=_why_faulty)
+SENDER = Sender(
+    key_units={"tC": CELSIUS, "tF": "°F", "rh": "%"},
+    device_keys=(("src",),),
+    availability={"true": True, "false": False},
+    why_faulty=_why_faulty,
+)

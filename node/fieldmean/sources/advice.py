@@ -1,0 +1,55 @@
+"""Standing advice about a source: what is not a bad reading, yet should not pass in silence."""
+
+from fieldmean.core.fixed import ONE
+from fieldmean.core.limits import MAX_TEXT
+from fieldmean.core.node.scale_watch import ScaleWatch
+from fieldmean.core.units import CELSIUS, quantity_of
+from fieldmean.runtime.logs import Throttle, printable
+
+_DIRECTIONS = (
+    "directions cannot be averaged this way: 350° and 10° give 180°. "
+    "Average their east and north parts in two clusters"
+)
+_FEWEST_UNTAKEN = 3
+_MOST_UNTAKEN = 200
+
+
+class Advice:
+    def __init__(self, name: str = "") -> None:
+        """`name` is the field, column or topic level that the readings come from."""
+        self._name = name
+        self._standing: dict[str, str] = {}
+        self._throttle = Throttle()
+        self._scale = ScaleWatch()
+        self._unit: str | None = None
+        self._untaken = 0
+        self._patience = 1  # how many messages in a row may go untaken without a word
+
+    def __str__(self) -> str:
+        return printable("; ".join(filter(None, self._standing.values())))[:MAX_TEXT]
+
+    def note(self, kind: str, text: str) -> None:
+        """Give the advice of this kind, or with no text, take it back. It is logged when new."""
+        if text and not self._standing.get(kind):
+            self._throttle.warn(kind, text)
+        self._standing[kind] = text
+
+    def untaken(self, cause: str, *, is_logged: bool = False) -> None:
+        """A cause that has a log line of its own is not repeated for a stray message."""
+        self._untaken += 1
+        if self._untaken >= max(self._patience, _FEWEST_UNTAKEN if is_logged else 1):
+            self.note("untaken", f"messages arrive but none is taken: {cause}")
+
+    def taken(self, doubt: str) -> None:
+        self.note("doubt", doubt)
+        # Other devices on a topic, and partial updates, are normal: learn how many come between.
+        usual = max(self._patience, 2 * self._untaken + 1, _FEWEST_UNTAKEN)
+        self._patience, self._untaken = min(usual, _MOST_UNTAKEN), 0
+        self.note("untaken", "")
+
+    def see(self, reading: int, unit: str) -> None:
+        if unit != self._unit:
+            self._unit, self._scale = unit, ScaleWatch()
+            self.note("direction", _DIRECTIONS * (quantity_of(self._name, unit) == "direction"))
+        self._scale.see(reading / ONE, may_be_temperature=unit in ("", CELSIUS))
+        self.note("scale", self._scale.warning)

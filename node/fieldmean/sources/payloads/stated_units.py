@@ -1,0 +1,92 @@
+"""Where a message may state the unit of a value. `core.units` decides what each means."""
+
+from collections.abc import Iterator
+
+from fieldmean.core.units import (
+    are_different_quantities,
+    quantity_of,
+    quantity_of_unit,
+    unit_in_name,
+)
+from fieldmean.sources.payloads.places import Json, Place, as_object, follow, is_number
+from fieldmean.sources.payloads.senders import SENDERS
+
+# Keys and topic levels that say nothing of what is measured.
+_PLAIN_NAMES = frozenset("value val v state reading data result measurement wert".split())
+_UNIT_KEYS = (
+    "unit units u uom unit_of_measurement unitOfMeasurement unitCode einheit "
+    "attributes.unit_of_measurement"
+).split()
+_OWN_UNIT_KEYS = "{}_unit {}_units {}Unit {}Units {}_scale unit_{} units.{} unit.{}".split()
+_NOT_MEASURED = frozenset("id time timestamp ts t bt channel".split())
+_SYSTEMS = {("temperature", "imperial"): "°F", ("temperature", "metric"): "°C"}
+_MAX_LENGTH = 24
+
+
+def is_plain(name: str) -> bool:
+    return not name or name.isdigit() or name.lower() in _PLAIN_NAMES
+
+
+def telling_name(names: list[str] | tuple[str, ...]) -> str:
+    """The last of some keys or topic levels that is more than `value`, `state` or a number."""
+    return next((name for name in reversed(names) if not is_plain(name)), "")
+
+
+def unit_at(place: Place, topic: str, given: str) -> str:
+    """The nearest statement wins. `given` is --unit, which only outranks a guess from the topic."""
+    name = telling_name(place.keys)
+    units = [sender.key_units.get(place.key, "") for sender in SENDERS]
+    units.append(unit_in_name(place.key))
+    if not any(sender.has_display_unit(place, topic) for sender in SENDERS):
+        units += _beside(place, name)
+    units.append(unit_in_name(name) if name else _in_topic(topic.split("/"), given))
+    return next(filter(None, units), "")
+
+
+def _in_topic(levels: list[str], given: str) -> str:
+    telling = [level for level in levels if not is_plain(level)][-2:]
+    if unit := unit_in_name("".join(telling[-1:])):
+        return unit
+    # The `f` of `temperature/f` could be a room.
+    is_unit_level = len(telling) == 2 and not given and quantity_of_unit(telling[1])
+    return unit_in_name("/".join(telling)) if is_unit_level else ""
+
+
+def _beside(place: Place, name: str) -> Iterator[str]:
+    key, quantity = place.key, quantity_of(name)
+    for sender in SENDERS:
+        if unit_key := sender.unit_keys.get(key.rstrip("0123456789")):
+            yield from (_text(node, unit_key) for node in reversed(place.objects))
+    own = [_text(place.holder, pattern.format(key)) for pattern in _OWN_UNIT_KEYS]
+    for node, group in zip(place.objects[:-1], place.keys, strict=False):
+        own += [_text(node, f"{table}.{key}") for table in (f"{group}_units", "units")]
+    yield from filter(quantity_of_unit, own)
+    for node in reversed(place.objects):
+        is_holder = node is place.holder
+        # `temp_unit` serves every temperature; a plain `unit` only what it can be the unit of.
+        for other, text in node.items():
+            is_unit_key = other.lower().endswith(("unit", "units")) and isinstance(text, str)
+            if (
+                is_unit_key
+                and quantity
+                and quantity_of(other) == quantity == quantity_of_unit(text)
+            ):
+                yield text[:_MAX_LENGTH]
+        for text in filter(None, (_text(node, unit_key) for unit_key in _UNIT_KEYS)):
+            measured = quantity_of_unit(text)
+            if text.lower() in ("metric", "imperial", "standard", "si", "us"):
+                yield _SYSTEMS.get((quantity, text.lower()), "")
+            elif quantity and measured:
+                yield "" if are_different_quantities(quantity, measured) else text
+            elif is_holder and (is_plain(key) or (measured and _stands_alone(place))):
+                yield text
+
+
+def _stands_alone(place: Place) -> bool:
+    numbers = {key for key, value in place.holder.items() if is_number(value)}
+    return not {key for key in numbers if key.lower() not in _NOT_MEASURED} - {place.key}
+
+
+def _text(node: Json, path: str) -> str:
+    value = found.value if (found := follow(as_object(node), path)) else None
+    return value.strip()[:_MAX_LENGTH] if isinstance(value, str) and not value.isdigit() else ""
