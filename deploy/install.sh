@@ -36,7 +36,7 @@ uninstall() {
     rm -rf "$prefix" "$unit" "$command_link" /etc/systemd/system/*.wants/fieldmean-node.service
     if has_systemd; then systemctl daemon-reload; fi
     if $purge; then
-        rm -rf "$config_dir" "$state_dir"
+        rm -rf "$config_dir" "$state_dir" "$unit.d"
         if id fieldmean >/dev/null 2>&1; then userdel fieldmean; fi
         echo "Removed fieldmean, with its configuration and samples."
     else
@@ -85,20 +85,18 @@ install_config() {
     [ -n "$credentials" ] || return 0
     install -o fieldmean -g fieldmean -m 600 "$credentials/password" "$config_dir/password"
     install -m 644 "$credentials/ca.crt" "$config_dir/ca.crt"
-    # The site's four keys go first, in place of any earlier ones. The rest stays as it was edited.
+    # The site's keys go first, in place of any earlier ones. The rest stays as it was edited.
     install -g fieldmean -m 640 "$credentials/client.toml" "$config.new"
-    sed -E '1,/^\[/{/^(broker|id|password[-_]file|ca[-_]file) *=/d}' <(echo && cat "$config") |
-        tail -n +2 >>"$config.new"
+    local keys
+    keys=$(sed -nE '/^\[/q; s/^([a-z_-]+) *=.*/\1/p' "$config.new" | sed 's/[-_]/[-_]/g' | paste -sd '|')
+    sed -E "1,/^\\[/{/^($keys) *=/Id}" <(echo && cat "$config") | tail -n +2 >>"$config.new"
     mv "$config.new" "$config"
 }
 
 enable_one_wire() {
     for boot_config in /boot/firmware/config.txt /boot/config.txt; do
         [ -e "$boot_config" ] || continue
-        if ! grep -q '^dtoverlay=w1-gpio' "$boot_config"; then
-            printf '\n[all]\ndtoverlay=w1-gpio,gpiopin=4\n' >>"$boot_config"
-            echo "Turned on 1-Wire in $boot_config. Reboot for it to take effect."
-        fi
+        bash "$source_dir/deploy/enable-w1.sh" "$boot_config"
         return
     done
     fail "the node is installed, but --w1 found no config.txt: is this a Raspberry Pi?"

@@ -3,6 +3,7 @@
 import re
 import sys
 import tarfile
+import tomllib
 
 import pytest
 
@@ -16,15 +17,48 @@ UNIT = "/etc/systemd/system/fieldmean-node.service"
 
 
 def test_the_scripts_pass_shellcheck():
-    scripts = [DEPLOY / "install.sh", ROOT / "broker_config" / "run", ROOT / ".ci" / "run"]
+    scripts = [*DEPLOY.glob("*.sh"), ROOT / "broker_config" / "run", ROOT / ".ci" / "run"]
     assert shell(tool("shellcheck"), *scripts) == ""
 
 
-def node_wheels(verb, machine, python, *flags):
+@pytest.mark.parametrize(
+    ("before", "said", "adds"),
+    [
+        ("", "Turned on", True),
+        ("#dtoverlay=w1-gpio\n[cm4]\notg_mode=1", "Turned on", True),
+        ("[pi5]\ndtoverlay=w1-gpio\n[all]\n", "only under [pi5]", True),
+        ("[none]\ndtoverlay=w1-gpio-pullup,gpiopin=17\n", "GPIO 17 in", True),
+        ("dtoverlay=w1-gpio\n[pi5]\n", "already on GPIO 4", False),
+        ("[pi5]\r\n[all]\r\n dtoverlay=w1-gpio-pi5\r\n", "already on GPIO 4", False),
+        ("dtoverlay=w1-gpio\ndtoverlay=dht11,gpiopin=17\n", "already on GPIO 4", False),
+        ("dtoverlay=w1-gpio,gpiopin=17\ndtoverlay=w1-gpio\n", "already on GPIO 4", False),
+        ("dtoverlay=w1-gpio,gpiopin=17\n", "is on GPIO 17", False),
+        ("dtoverlay=w1-gpio:pullup=1,gpiopin=14 # tank\n", "is on GPIO 14", False),
+        ("dtoverlay=w1-gpio\ndtparam=gpiopin=27\n", "is on GPIO 27", False),
+    ],
+)
+def test_one_wire_is_turned_on_or_what_is_there_is_named(write, before, said, adds):
+    config = write(before, "config.txt")
+    after = before + "\n[all]\ndtoverlay=w1-gpio,gpiopin=4\n" * adds
+    assert said in shell(DEPLOY / "enable-w1.sh", config)
+    assert config.read_bytes().decode() == after
+    shell(DEPLOY / "enable-w1.sh", config)
+    assert config.read_bytes().decode() == after
+
+
+def test_the_requirement_files_hold_every_dependency_that_32_bit_arm_gets():
+    needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    listed = "".join(path.read_text() for path in DEPLOY.glob("*-requirements.txt"))
+    assert set(re.findall(r"(?m)^\w[\w-]*", listed)) == {
+        re.match(r"[\w-]+", requirement)[0] for requirement in needed if "armv7l" not in requirement
+    }
+
+
+def wheels(kind, verb, machine, python, *flags):
     platforms = [f"--platform=manylinux_2_{minor}_{machine}" for minor in (17, 28, 31)]
     shell(
         *(sys.executable, "-m", "pip", verb, "--only-binary=:all:", f"--python-version={python}"),
-        *(*platforms, "-c", DEPLOY / "constraints.txt", "-r", DEPLOY / "node-requirements.txt"),
+        *(*platforms, "-c", DEPLOY / "constraints.txt", "-r", DEPLOY / f"{kind}-requirements.txt"),
         *flags,
     )
 
@@ -32,8 +66,8 @@ def node_wheels(verb, machine, python, *flags):
 @pytest.mark.containers
 @pytest.mark.parametrize("python", ["3.11", "3.13"])
 @pytest.mark.parametrize("machine", ["aarch64", "armv7l"])
-def test_all_that_a_node_needs_has_a_wheel_for_arm(tmp_path, machine, python):
-    node_wheels("download", machine, python, "--dest", tmp_path)
+def test_all_that_a_node_or_a_hub_needs_has_a_wheel_for_arm(tmp_path, machine, python):
+    wheels("hub", "download", machine, python, "--dest", tmp_path)
     assert len(list(tmp_path.glob(f"pydantic_core-*{machine}*.whl"))) == 1
 
 
@@ -44,7 +78,7 @@ def test_a_node_runs_on_32_bit_arm(rig, sysfs):
     debootstrap(root, "--download-only", "--arch=armhf", "--include=python3")
     for package in (root / "var/cache/apt/archives").glob("*.deb"):
         shell("dpkg-deb", "--extract", package, root)
-    node_wheels("install", "armv7l", "3.11", "--no-compile", "--target", rig.folder / "wheels")
+    wheels("node", "install", "armv7l", "3.11", "--no-compile", "--target", rig.folder / "wheels")
     python = [qemu, "-L", root, root / "usr/bin/python3.11"]
     paths = {"PYTHONHOME": f"{root}/usr", "PYTHONPATH": f"{rig.folder}/wheels:{ROOT}/node"}
     assert shell(*python, "-c", "import sys; print(sys.maxsize)", env=paths) == f"{2**31 - 1}\n"
@@ -120,9 +154,19 @@ def check_installer(on_pi, tap):
     tap.agreed(21.5, 1)
     assert "restored" in on_pi(f"{stop}; cat /tmp/log")
 
+    on_pi("""sed -i '1a second_broker = "mqtts://spare:8883"' kitchen/client.toml""")
+    on_pi("""echo 'second-broker = "mqtts://old"' >> /etc/fieldmean/node.toml""")
+    on_pi(install)
+    config = tomllib.loads(on_pi("cat /etc/fieldmean/node.toml"))
+    assert (config["second_broker"], config["max"]) == ("mqtts://spare:8883", 79)
+    assert "second-broker" not in config
+
     on_pi("apt-get install -y --no-install-recommends systemd")
     assert on_pi(f"systemd-analyze verify {UNIT} 2>&1") == ""
     on_pi(f"systemd-analyze security --offline=true --threshold=20 {UNIT}")
+    on_pi(f"install -D -m 644 -t {UNIT}.d fieldmean/deploy/devices.conf")
+    assert on_pi(f"systemd-analyze verify {UNIT} 2>&1") == ""
+    assert "char-spi" in on_pi(f"systemd-analyze security --offline=true {UNIT}")
 
     leftovers = f"ls -d /opt/fieldmean /etc/fieldmean /var/lib/fieldmean {UNIT} 2>/dev/null || true"
     on_pi("fieldmean/deploy/install.sh --uninstall")
