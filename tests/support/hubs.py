@@ -1,5 +1,6 @@
 """Two hubs, each a broker with a topology service and a monitor; and a clustered broker."""
 
+import re
 import signal
 
 from tests.support.live import FIELDMEAN, Mosquitto, free_port, is_listening, wait_for
@@ -52,3 +53,8 @@ class NatsCluster:
     def urls(self, first=0):
         ports = self.ports[first:] + self.ports[:first]
         return ",".join(f"mqtt://127.0.0.1:{port}" for port in ports)
+
+    def server_of(self, process):
+        """The one that a process last connected to."""
+        port = int(re.findall(r"connected to 127.0.0.1:(\d+)", process.log)[-1])
+        return self.servers[self.ports.index(port)]

@@ -206,6 +206,8 @@ class Rig:
         return tap
 
     def close(self):
+        for tap in self._taps:  # all at once, as one that is reconnecting takes a second to end
+            tap.client.disconnect()
         for tap in self._taps:
             tap.close()
         for process in self._processes:

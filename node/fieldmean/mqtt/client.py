@@ -270,4 +270,14 @@ class Client:
             self._loop.remove_reader(self._descriptor)
             self._loop.remove_writer(self._descriptor)
             self._descriptor = None
-            self._fail(SessionError(self._last_error.text))
+            self._fail(SessionError(f"{self._last_error.text} {self._unread_alert()}".strip()))
+
+    def _unread_alert(self) -> str:
+        """In TLS 1.3 a broker refuses a client after the handshake, and may hang up so soon that
+        writing fails before its reason has been read."""
+        try:
+            if not self.accepted:
+                self._paho.opened.recv(1)
+        except OSError as error:
+            return str(error)
+        return ""

@@ -90,9 +90,14 @@ class Connection:
 
     def check_publishing(self, topics: Iterable[str]) -> None:
         """MQTT 3.1.1 hides a denied publish, so listen for our own first one on these topics."""
-        checked = frozenset(topics)
+        checked = dict.fromkeys(topics, "")
         for path in self._paths:
-            path.checked = checked
+            path.checked |= checked
+
+    def advise_unless_echoed(self, topic: str, advice: str) -> None:
+        """The same for a topic that an ACL may let us write and not read, so it only warns."""
+        for path in self._paths:
+            path.checked[topic] = advice
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         # With none up, a silent broker may be merely slow, and then nothing need be lost.

@@ -21,6 +21,7 @@ class Attempt:
     address: Address
     username: str | None
     accepted: bool  # the broker took the login
+    has_worked: bool  # before, so the settings are not to blame
     topics: Collection[str]
     short_sessions: int  # how many in a row the broker has closed soon, this one included
 
@@ -41,13 +42,15 @@ def diagnose(error: SessionError, attempt: Attempt) -> FieldmeanError:
     if any(alert in cause for alert in _CERTIFICATE_ALERTS):
         return RefusedError(f"{broker} wants a client certificate that it trusts: --cert-file")
     if isinstance(error, NoAnswerError):
-        hint = "" if attempt.accepted else _scheme_hint(attempt.address)
+        hint = "" if attempt.accepted or attempt.has_worked else _scheme_hint(attempt.address)
         return FieldmeanError(f"no answer from {broker}{hint}")
     if isinstance(error, UnreachableError):
         hint = " (check the URL's path and port)" if "WebSocket" in cause else ""
         return FieldmeanError(f"cannot reach {broker}: {cause}{hint}")
     if not attempt.accepted:
-        hints = _scheme_hint(attempt.address) + _dot_hint(attempt.topics)
+        hints = _dot_hint(attempt.topics) + _scheme_hint(attempt.address)
+        if attempt.has_worked:
+            hints = " (it may be starting, full, or electing a leader)"
         return FieldmeanError(f"not let in by {broker}, which closed the connection{hints}")
     if attempt.short_sessions < _HABIT:
         return FieldmeanError(f"lost the connection to {broker}")
@@ -56,6 +59,11 @@ def diagnose(error: SessionError, attempt: Attempt) -> FieldmeanError:
         "their access rules deny a topic or a retained message, or at a limit on size or rate: "
         "see its log"
     )
+
+
+def refused_subscription(topic: str, address: Address) -> str:
+    advice = f"check its ACL{_dot_hint([topic])}"
+    return f"the broker at {address} refused the subscription to {topic}: {advice}"
 
 
 def _scheme_hint(address: Address) -> str:

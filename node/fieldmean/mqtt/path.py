@@ -25,7 +25,7 @@ from fieldmean.mqtt.client import (
     UnreachableError,
 )
 from fieldmean.mqtt.credentials import Credentials
-from fieldmean.mqtt.diagnosis import Attempt, diagnose
+from fieldmean.mqtt.diagnosis import Attempt, diagnose, refused_subscription
 from fieldmean.options.broker import Address
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import first_to_finish
@@ -73,13 +73,13 @@ class Path:
         self.addresses = addresses
         self.address = addresses[0]
         self.answering = False
-        self.checked: frozenset[str] = frozenset()
+        self.checked: dict[str, str] = {}  # topics, with advice if a missing echo proves nothing
         self.idle_ping_s = _IDLE_PING_S
         self.expects_traffic = False  # so that silence is worth a ping
         self._credentials, self._role, self._owner = credentials, role, owner
         # Unique per process and path, so that two nodes with one id do not evict each other.
         self._client_id = self._new_client_id()
-        self._in_session = False
+        self._in_session = self._has_worked = False
         self._outbox: deque[Publication] = deque(maxlen=backlog)
         self._work = asyncio.Event()
         self._wanted: frozenset[str] = frozenset()
@@ -115,10 +115,18 @@ class Path:
                 closed = not (lasted or isinstance(error, UnreachableError | NoAnswerError))
                 short_sessions = short_sessions + 1 if closed else 0
                 backoff_s = _FIRST_BACKOFF_S if lasted else backoff_s
-                topics = self._wanted | self.checked
+                topics = self._wanted.union(self.checked)
                 user = self._credentials.username
                 self._report(
-                    error, Attempt(self.address, user, client.accepted, topics, short_sessions)
+                    error,
+                    Attempt(
+                        self.address,
+                        user,
+                        client.accepted,
+                        self._has_worked,
+                        topics,
+                        short_sessions,
+                    ),
                 )
             if attempts % len(self.addresses) == 0:
                 await asyncio.sleep(random.uniform(backoff_s / 2, backoff_s))
@@ -141,7 +149,7 @@ class Path:
             self._subscribed = frozenset()
             self._unechoed = dict.fromkeys(self.checked, math.inf)
             await self._update_subscriptions(client)
-            self._in_session = True
+            self._in_session = self._has_worked = True
             log.info("connected to %s", self.address)
             self._set_answering(True)
             await first_to_finish(self._send(client), self._watch(client), client.until_lost())
@@ -200,8 +208,7 @@ class Path:
         self._resubscribe = False
         before, self._subscribed = self._subscribed, self._wanted.union(self._unechoed)
         for topic in await client.subscribe(sorted(self._subscribed - before)):
-            text = f"the broker refused the subscription to {topic}: check its ACL"
-            self._throttle.warn("subscribe", f"{text} ({self.address})")
+            self._throttle.warn("subscribe", refused_subscription(topic, self.address))
         await client.unsubscribe(sorted(before - self._subscribed))
 
     async def _watch(self, client: Client) -> None:
@@ -232,11 +239,17 @@ class Path:
     async def _may_publish(self, client: Client) -> bool:
         now = time.monotonic()
         overdue = [topic for topic, due_at in self._unechoed.items() if now > due_at]
-        if overdue:
-            # An answer to this proves that the broker is not merely slow.
-            await client.subscribe(overdue[:1])
-            if overdue[0] in self._unechoed:
-                user = self._credentials.username or "anonymous"
-                text = f"the broker drops what {user!r} publishes to {overdue[0]}: check its ACL"
-                self._throttle.warn("publish", f"{text} ({self.address})")
-        return not overdue
+        if not overdue:
+            return True
+        topic, user = overdue[0], self._credentials.username or "anonymous"
+        await client.subscribe([topic])  # an answer proves that the broker is not merely slow
+        if topic not in self._unechoed:
+            return True
+        if advice := self.checked[topic]:
+            del self._unechoed[topic]
+            text = f"the broker does not show {user!r} what it publishes to {topic}: {advice}"
+            self._throttle.warn("advice", text)
+            return True
+        text = f"the broker drops what {user!r} publishes to {topic}: check its ACL"
+        self._throttle.warn("publish", f"{text} ({self.address})")
+        return False
