@@ -1,4 +1,4 @@
-# The hub of a site on a LAN: its TLS broker, topology service and monitor.
+# A hub of a site on a LAN: its TLS broker, topology service and monitor. Two hubs each run this.
 #   docker compose --env-file site/compose.env -f deploy/site.yml up -d
 x-confined: &confined
   user: ${SITE_USER:?run `fieldmean site init`, and pass --env-file site/compose.env}
@@ -21,9 +21,13 @@ x-app: &app
   environment:
     FIELDMEAN_CONFIG: /site/client.toml
     FIELDMEAN_BROKER: mqtts://broker:${SITE_PORT}
+    # Empty, the other hub's address comes from client.toml, if there is another hub.
+    FIELDMEAN_SECOND_BROKER: ${FIELDMEAN_SECOND_BROKER:-}
     FIELDMEAN_CLUSTER: ${FIELDMEAN_CLUSTER:-default}
     FIELDMEAN_ALGORITHM: ${FIELDMEAN_ALGORITHM:-quantized}
     FIELDMEAN_PERIOD: ${FIELDMEAN_PERIOD:-1}
+    FIELDMEAN_REST: ${FIELDMEAN_REST:-}
+    FIELDMEAN_OUTLIERS: ${FIELDMEAN_OUTLIERS:-}
     FIELDMEAN_HOME_ASSISTANT: ${FIELDMEAN_HOME_ASSISTANT:-false}
 
 services:

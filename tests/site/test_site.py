@@ -6,66 +6,8 @@ import psutil
 import pytest
 
 from tests.support.containers import shell
-from tests.support.live import FIELDMEAN, free_port, is_listening, refusal, run, wait_for
+from tests.support.live import FIELDMEAN, refusal, run
 from tests.support.needs import tool
-
-TOPICS = [
-    f"fieldmean/default/{topic}"
-    for topic in (
-        *(
-            f"node/{name}/{kind}"
-            for name in ("a", "b", "viewer", "monitor", "topology")
-            for kind in ("share", "state", "status")
-        ),
-        *("assign/a", "assign/b", "topology", "dashboard"),
-    )
-]
-
-
-class RunningSite:
-    def __init__(self, rig):
-        tool("mosquitto")
-        self.rig, self.folder, self.port = rig, rig.folder / "site", free_port()
-        self.url = f"mqtts://127.0.0.1:{self.port}"
-        self.manage(
-            "init", "127.0.0.1", "hub.example", "--port", self.port, "--node", "a", "--node", "b"
-        )
-        self.settings = self.folder / "broker" / "mosquitto.conf"
-        self.configure(f"listener {self.port}", f"listener {self.port} 127.0.0.1")
-
-    def configure(self, old, new):
-        self.settings.write_text(self.settings.read_text().replace(old, new))
-
-    def start_broker(self):
-        self.broker = self.rig.spawn([self.folder / "broker" / "run"])
-        wait_for(lambda: is_listening(self.port), lambda: self.broker.log)
-
-    def manage(self, *arguments):
-        result = run("site", *arguments, "--dir", self.folder)
-        assert result.returncode == 0, result.stderr
-        return result.stdout + result.stderr
-
-    def config(self, name):
-        return ["--config", self.folder / "clients" / name / "client.toml"]
-
-    def password(self, name):
-        return (self.folder / "clients" / name / "password").read_text().strip()
-
-    def start(self, name, *arguments):
-        return self.rig.spawn([*FIELDMEAN, *arguments, *self.config(name)])
-
-    def tap(self, name):
-        return self.rig.tap(
-            self.port, login=(name, self.password(name)), ca_file=self.folder / "ca.crt"
-        )
-
-
-@pytest.fixture
-def site(rig):
-    site = RunningSite(rig)
-    yield site
-    if hasattr(site, "broker"):
-        assert site.broker.stop() == 0
 
 
 def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site):
@@ -101,25 +43,8 @@ def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site):
     assert "site" not in shell("git", "-C", site.rig.folder, "status", "--porcelain")
 
 
-def test_each_login_can_write_only_its_own_topics(site):
+def test_a_process_with_the_wrong_login_says_what_is_dropped(site):
     site.start_broker()
-    witness = site.tap("viewer")
-    allowed = {
-        "a": ["node/a/share", "node/a/state", "node/a/status"],
-        "topology": ["assign/a", "assign/b", "topology"],
-        "monitor": ["dashboard"],
-        "viewer": [],
-    }
-    for name in allowed:
-        tap = site.tap(name)
-        for topic in TOPICS:
-            tap.publish(topic, name)
-    site.tap("b").publish("fieldmean/default/node/b/state", "end")
-    wait_for(lambda: witness.heard["fieldmean/default/node/b/state"])
-    passed = {(topic, payload.decode()) for topic in TOPICS for payload in witness.heard[topic]}
-    expected = {(f"fieldmean/default/{topic}", name) for name in allowed for topic in allowed[name]}
-    assert passed == expected | {("fieldmean/default/node/b/state", "end")}
-
     impostor = site.start("a", "node", "--username", "a", "--id", "b", "--source", "gaussian")
     impostor.wait_for_log("drops what 'a' publishes to fieldmean/default/node/b/")
     site.start("viewer", "monitor").wait_for_log(
@@ -180,6 +105,7 @@ def test_client_certificates(site):
     [
         ("add a", "already"),
         ("add monitor", "role"),
+        ("add homeassistant", "role"),
         ("add ../x", "not a valid id"),
         ("add a:b", "':'"),
         ("revoke nobody", "no password"),

@@ -5,6 +5,7 @@ from fieldmean.options.broker import BrokerOptions, listen_address
 from fieldmean.options.cluster import MonitorOptions
 from fieldmean.services.monitor import MonitorService
 from fieldmean.services.viewer import ViewerService
+from fieldmean.wire.discovery import device_id
 
 
 async def run_monitor(options: MonitorOptions) -> None:
@@ -13,6 +14,7 @@ async def run_monitor(options: MonitorOptions) -> None:
         entities = HomeAssistantView(service.connection, service.topics, options.discovery_prefix)
         service.views.append(entities.show)
         service.also_hear(entities.birth_topic, entities.on_birth)
+        _check_discovery(service, options)
     if not options.http:
         await service.run()
         return
@@ -22,6 +24,15 @@ async def run_monitor(options: MonitorOptions) -> None:
     service.views.append(page.show)
     async with page.serving(listen_address(options.http)):
         await service.run()
+
+
+def _check_discovery(service: MonitorService, options: MonitorOptions) -> None:
+    prefix, cluster = options.discovery_prefix, options.cluster
+    service.connection.advise_unless_echoed(
+        f"{prefix}/sensor/{device_id(cluster)}/average/config",
+        "Home Assistant may not see it. On a site, run "
+        f"`fieldmean site upgrade --cluster {cluster} --discovery-prefix {prefix}`",
+    )
 
 
 async def run_watch(options: BrokerOptions) -> None:

@@ -2,13 +2,12 @@
 
 import json
 import math
-import re
 import time
 
-from fieldmean.core.draws import key_of
 from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.core.units import CELSIUS
 from fieldmean.mqtt.connection import Connection
+from fieldmean.wire.discovery import device_id
 from fieldmean.wire.topics import Topics
 
 _STATE_INTERVAL_S = 5.0  # Home Assistant records every change
@@ -21,10 +20,7 @@ class HomeAssistantView:
     def __init__(self, connection: Connection, topics: Topics, prefix: str) -> None:
         self.birth_topic = f"{prefix}/status"
         self._connection, self._topics, self._prefix = connection, topics, prefix
-        safe = re.sub(r"[^A-Za-z0-9_-]", "_", topics.cluster)
-        # `a.b` and `a_b` must not become one device.
-        suffix = "" if safe == topics.cluster else f"_{key_of(topics.cluster) % 16**6:06x}"
-        self._device = f"fieldmean_{safe}{suffix}"
+        self._device = device_id(topics.cluster)
         self._announced_unit: str | None = None
         self._unit = ""
         self._nodes, self._state_at = -1, -math.inf
