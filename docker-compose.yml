@@ -44,10 +44,16 @@ services:
     command: [monitor, --http, "0.0.0.0:${HTTP_PORT:-8080}"]
     ports: ["127.0.0.1:${HTTP_PORT:-8080}:${HTTP_PORT:-8080}"]
 
-  # Each replica's id is its container's host name, and it gets a volume of its own.
+  # The replicas are node-1, node-2 and so on, like their containers.
   node:
     <<: *app
-    command: [node, --source, gaussian, --state-dir, /var/lib/fieldmean, --save-interval, "30"]
-    volumes: [/var/lib/fieldmean]
+    entrypoint: [python3, /opt/fieldmean/replica.py]
+    command: [node, --source, gaussian, --state-dir, /var/lib/fieldmean-samples, --save-interval, "30"]
+    volumes:
+      - samples:/var/lib/fieldmean-samples
+      - /var/lib/fieldmean  # where version 0.1 kept a node's samples, to be taken over
     deploy:
       replicas: 10
+
+volumes:
+  samples:

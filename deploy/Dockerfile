@@ -23,8 +23,10 @@ RUN /opt/fieldmean/bin/pip install --no-cache-dir --constraint /source/deploy/co
 
 FROM python AS app
 RUN useradd --system --user-group fieldmean \
-    && install -d -o fieldmean -g fieldmean /var/lib/fieldmean
+    && install -d -o fieldmean -g fieldmean /var/lib/fieldmean /var/lib/fieldmean-samples
 COPY --from=build /opt/fieldmean /opt/fieldmean
+COPY deploy/replica.py /opt/fieldmean/replica.py
+RUN chmod 644 /opt/fieldmean/replica.py
 ENV PATH=/opt/fieldmean/bin:$PATH FIELDMEAN_HEALTH_FILE=/dev/shm/healthy
 USER fieldmean
 # Starting Python every few seconds would cost more than the node itself.

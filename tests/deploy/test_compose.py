@@ -1,18 +1,28 @@
+import re
+import shutil
+import subprocess
 import urllib.request
 from statistics import fmean
 
 import pytest
 
 from fieldmean.sources.gaussian import paper_belief
+from tests.releases.installed import RELEASES, checkout
 from tests.support.containers import Stack, compose_commands, dashboard_when, docker, inspect
 from tests.support.live import free_port, shows, wait_for
+from tests.support.needs import ROOT
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
 
 
-def mean_of(port, nodes):
-    """Wait for the mean of exactly these containers, whose true means follow from their names."""
-    truth = fmean(paper_belief(0, node) for node in nodes)
+def id_of(container):
+    return "node-" + re.search("[0-9]+$", inspect(container)["Name"])[0]
+
+
+def mean_of(port, containers, id_of=id_of, truth=None):
+    """Wait for the mean of exactly these containers, whose true means follow from their ids."""
+    nodes = [id_of(container) for container in containers]
+    truth = truth or fmean(paper_belief(0, node) for node in nodes)
 
     def is_right(board):
         members = {member["id"]: member for member in board["members"] if member["status"] == "ok"}
@@ -50,18 +60,18 @@ def test_the_stack_through_scaling_and_failures():
 
         victim, *others = nodes
         docker("kill", victim)
-        assert mean_of(port, others)[victim]["status"] == "departed"
+        assert mean_of(port, others)[id_of(victim)]["status"] == "departed"
         docker("start", victim)
         mean_of(port, nodes)
 
         docker("exec", victim, "sh", "-c", "kill -TERM 1")  # an exit that Docker did not ask for
         wait_for(lambda: inspect(victim)["RestartCount"] == 1, "the restart policy")
 
-        samples = mean_of(port, nodes)[others[0]]["samples"]
+        samples = mean_of(port, nodes)[id_of(others[0])]["samples"]
         docker("stop", others[0])
         assert inspect(others[0])["State"]["ExitCode"] == 0
         docker("start", others[0])
-        assert mean_of(port, nodes)[others[0]]["samples"] > samples
+        assert mean_of(port, nodes)[id_of(others[0])]["samples"] > samples
         assert "restored" in stack("logs", "node")
 
         docker("network", "disconnect", f"{stack.name}_default", victim)
@@ -88,6 +98,55 @@ def test_every_other_compose_runs_and_scales_it_too():
                 nodes = stack.containers("node")
                 assert len(nodes) == count
                 mean_of(port, nodes)
+
+
+def restored(container):
+    """How many samples a container found when it started."""
+    logs = subprocess.run(["docker", "logs", container], capture_output=True, text=True).stderr
+    assert "aside" not in logs
+    return int(re.search("restored ([0-9]+) samples", logs)[1])
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit):
+    for number, command in enumerate(compose_commands()):
+        project, port = checkout(commit, tmp_path / str(number)), free_port()
+        variables = {"MQTT_PORT": port, "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
+        with Stack(command, project / "docker-compose.yml", variables) as stack:
+            up = ["up", "-d", "--scale", "node=3"]
+            stack(*up)
+            containers = stack.containers("node")
+            truth = fmean(paper_belief(0, host_name) for host_name in containers)
+            released = mean_of(port, containers, id_of=str)
+            before = {id_of(container): released[container] for container in containers}
+            assert before.keys() == {"node-1", "node-2", "node-3"}
+
+            def upgrade(project=project, up=up):
+                for folder in ("broker_config", "deploy", "node"):
+                    shutil.rmtree(project / folder)
+                    shutil.copytree(ROOT / folder, project / folder)
+                for name in (".dockerignore", "docker-compose.yml", "pyproject.toml"):
+                    shutil.copy(ROOT / name, project)
+                stack(*up, "--build")
+
+            def change_a_variable(project=project, up=up):
+                (project / ".env").write_text("FIELDMEAN_ALGORITHM=metropolis\n")
+                stack(*up)
+
+            def down_and_up(up=up):
+                stack("down")
+                stack(*up)
+
+            for step in (upgrade, change_a_variable, down_and_up):
+                step()
+                former, containers = containers, stack.containers("node")
+                assert not set(former) & set(containers), step.__name__
+                after = mean_of(port, containers, truth=truth)
+                for container in containers:
+                    node = id_of(container)
+                    assert restored(container) >= before[node]["samples"]
+                    assert after[node]["local"] == pytest.approx(before[node]["local"], abs=3)
+                before = after
 
 
 def test_two_bridged_sites_run_apart_and_find_the_global_mean_again(rig):
