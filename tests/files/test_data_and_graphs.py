@@ -1,18 +1,11 @@
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.fixed import ONE
 from fieldmean.files.graph import read_links, read_positions
-from fieldmean.lab.scenario import Scenario
-from fieldmean.options.runs import RunOptions
+from tests.files.reading import columns, lines
 
+CYRILLIC = lines("from,to / кухня,чердак / чердак,подвал")
 TWO = {"a": [1.5, 2.5, 3.5], "b": [10, 20, 30]}
-
-
-def columns(path, **options):
-    scenario = Scenario(RunOptions(data=path, **options), 100)
-    rows = [[cell if cell is None else cell / ONE for cell in row] for row in scenario.rows()]
-    return dict(zip(scenario.nodes, map(list, zip(*rows, strict=True)), strict=True))
 
 
 @pytest.mark.parametrize(
@@ -107,6 +100,11 @@ def test_graph_files(write, content):
         ("from,to\n8,9,7\n1,2\n2,3\n", "line 2: expected two node ids, found 3"),
         ("1 2 0.5\n2 3 0.5\n", "a header must say"),
         ("", "no links"),
+        (CYRILLIC, "line 2: an id needs Latin letters.*rename"),
+        (CYRILLIC.encode("cp1251"), "line 2.*Latin.*code page"),
+        ("κουζίνα σοφίτα".encode("cp1253"), "line 1.*Latin.*code page"),
+        ("厨房,阁楼\n".encode("gbk"), "Latin.*code page"),
+        (b"SQLite format 3\0" + bytes(100), "not a text file"),
     ],
 )
 def test_bad_graph_files(write, content, cause):

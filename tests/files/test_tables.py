@@ -6,11 +6,9 @@ from fractions import Fraction
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.fixed import ONE
-from fieldmean.files.calibration import Calibration
 from fieldmean.options.source import ReadOptions
-from fieldmean.sources.base import Reading
 from fieldmean.sources.csv_log import CsvSource
+from tests.files.reading import readings
 
 VALUES = ["21.50", "-3.25", "19.75", "20.10", "22.40", "18.05", "20.65"]
 EXPECTED = [float(value) for value in VALUES]
@@ -33,16 +31,6 @@ LINES = CLEAN.splitlines(keepends=True)
 
 def insert(text):
     return "".join(LINES[:4]) + text + "".join(LINES[4:])
-
-
-def readings(path, **options):
-    options = ReadOptions(**options)
-    calibration, events = Calibration(options), CsvSource(path, options).events(0)
-    return [
-        calibration.apply(event.value, event.unit)[0] / ONE
-        for event in events
-        if isinstance(event, Reading)
-    ]
 
 
 SAME = {

@@ -4,6 +4,7 @@ name of a function here; its argument and its answer are JSON on standard input 
 import contextlib
 import dataclasses
 import inspect
+import io
 import json
 import os
 import sys
@@ -87,6 +88,22 @@ def effects(cases):
     return [trial.effect(*case) for case in cases]
 
 
+def outputs(commands):
+    """What each command prints, or None where it refuses. One process, as there are hundreds."""
+    command.add_commands(main.app, "")
+    program = typer.main.get_command(main.app)
+
+    def output(arguments):
+        try:
+            with contextlib.redirect_stdout(io.StringIO()) as printed:
+                program.main(arguments, standalone_mode=False)
+        except fieldmean.FieldmeanError:
+            return None
+        return printed.getvalue()
+
+    return [output(arguments) for arguments in commands]
+
+
 class _Trial:
     """The real command line, with commands that note their options instead of running."""
 
@@ -125,4 +142,7 @@ class _Trial:
 
 
 if __name__ == "__main__":
-    print(json.dumps(globals()[sys.argv[1]](json.load(sys.stdin))))
+    answer = globals()[sys.argv[1]](json.load(sys.stdin))
+    # Buffered whatever PYTHONUNBUFFERED says: a bare write to a pipe may stop short.
+    with os.fdopen(sys.stdout.fileno(), "w", closefd=False) as output:
+        json.dump(answer, output)

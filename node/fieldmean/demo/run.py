@@ -144,7 +144,8 @@ class Demo:
             for number, row in enumerate(scenario.rows(), start=1):
                 for file, reading in zip(files, row, strict=True):
                     file.write(f"{number},{'' if reading is None else _as_decimal(reading)}\n")
-        flags = ["--column=value", "--delimiter=,", "--decimal=.", f"--unit={scenario.unit}"]
+        flags = ["--column=value", "--delimiter=,", "--decimal=.", "--missing=none"]
+        flags.append(f"--unit={scenario.unit}")
         return [[f"--source=csv:{path}", *flags] for path in paths]
 
     async def _follow(self, options: DemoOptions) -> Dashboard:

@@ -16,6 +16,8 @@ _MISSING = frozenset(
     "- -- --- . ? na n/a n.a. n/d nd nan -nan null none nil missing mq unavailable unknown "
     "undefined #n/a #na #nv #value! #div/0! #num! #ref! \\n <na> nat -9999 -9999.0 -9999,0".split()
 ) | {"", "no data", "not available"}
+# A buoy's `MM` is not `mm`. Weather stations fill the field with marks: `---.-`, `****`, `///`.
+_FILLER = re.compile(r"MM|[-*/]{2,}([.,][-*/]+)?")
 _PLAIN = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]{1,30})?")
 _NUMBER = re.compile(
     r"([+-]?) ?([.,]?[0-9][0-9.,]{0,60}|[1-9][0-9]{0,2}(?:[ '\u2019][0-9]{3}){1,4}(?:[.,][0-9]+)?)"
@@ -84,7 +86,10 @@ def _match(cell: str) -> re.Match[str] | None:
 
 
 def is_missing(cell: str) -> bool:
-    return _tidy(cell).lower() in _MISSING
+    if _PLAIN.fullmatch(cell):
+        return cell in _MISSING
+    cell = _tidy(cell)
+    return cell.lower() in _MISSING or _FILLER.fullmatch(cell) is not None
 
 
 def is_time(cell: str) -> bool:
@@ -92,6 +97,8 @@ def is_time(cell: str) -> bool:
 
 
 def kind_of(cell: str) -> Kind:
+    if _PLAIN.fullmatch(cell) and cell not in _MISSING:
+        return "number"
     if is_missing(cell) or _FAULT.fullmatch(cell):
         return "missing"
     if is_time(cell):

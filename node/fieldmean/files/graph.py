@@ -11,8 +11,8 @@ from fieldmean.core.graphs import Graph, GraphPlan, Link, Point
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.settings import Rules
-from fieldmean.files.layout import is_comment
 from fieldmean.files.names import NodeNames, node_id
+from fieldmean.files.splitting import is_comment
 from fieldmean.files.table import Table
 from fieldmean.files.text import read_lines
 from fieldmean.options.cluster import ClusterOptions
@@ -143,7 +143,7 @@ def _is_remark(number: int, words: list[str], pairs: list[tuple[int, list[str]]]
 
 
 def read_positions(path: Path) -> dict[str, Point]:
-    table = Table(path, TableOptions())
+    table = Table(path, TableOptions(missing="none"))
     names = [name.lower() for name in table.layout.names]
     columns = [0, 1, 2]
     axes = [[c for c, name in enumerate(names) if re.match(rf"{axis}\b", name)] for axis in "xy"]

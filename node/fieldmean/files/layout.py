@@ -4,9 +4,7 @@ Each possible delimiter is tried, and the one under which the most rows make sen
 Where two readings are equally good, the user is asked for a flag.
 """
 
-import csv
 import re
-import shlex
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,65 +12,31 @@ from itertools import pairwise
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import is_unit
-from fieldmean.files.cells import CLOCK, DATE, Kind, kind_of
+from fieldmean.files.cells import Kind, kind_of
+from fieldmean.files.heading import UNIT_WORD, Above, Heading, find_heading
+from fieldmean.files.splitting import SPACES, WHOLE_LINE, Dialect, is_comment
 from fieldmean.files.text import Line
 from fieldmean.options.tables import TableOptions
 
-SPACES = " "
-_SPACES_OUTSIDE_TIMESTAMPS = "  "
-_WHOLE_LINE = ""
-_CANDIDATES = ("\t", ";", "|", ",", _WHOLE_LINE, SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
+_SPACED = (Dialect(SPACES), Dialect(SPACES, joins_timestamps=True))
+_CANDIDATES = (*map(Dialect, ("\t", ";", "|", ",", WHOLE_LINE)), *_SPACED)
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
-_TIMESTAMP_OR_WORD = re.compile(rf"{DATE} +{CLOCK}(?!\S)|\S+", re.IGNORECASE)
-_COMMENT = re.compile(r"\s*(#(?!N/?A|NV|NUM!|VALUE!|DIV/|REF!)|//)", re.IGNORECASE)
 _COMMENT_MARK = re.compile(r"^\s*(#|//)\s*(?=\w)")
 _UNSPLIT = re.compile(r"[\t;|]|[0-9][^0-9]{0,3}(,| ) *[-+]?[0-9]|[0-9],|,[-+0-9]")
 
 
 @dataclass(frozen=True)
 class Layout:
-    delimiter: str
+    dialect: Dialect
     kinds: tuple[Kind, ...]  # of most cells in each column
     names: tuple[str, ...]  # empty without a header
     units: tuple[str, ...]  # from a row of units under the header
+    declared_unit: str  # from a line above it
     first_row: int  # how many lines come before the data
     rows: tuple[list[str], ...]  # the first rows of data
 
-
-def is_comment(text: str) -> bool:
-    return _COMMENT.match(text) is not None
-
-
-def split(text: str, delimiter: str) -> list[str]:
-    if delimiter == _WHOLE_LINE:
-        return [text.strip().strip('"')]
-    if delimiter.isspace() and delimiter != "\t":
-        return _split_on_spaces(text, delimiter)
-    if '"' not in text:
-        return [cell.strip() for cell in text.split(delimiter)]
-    try:
-        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [text]
-    return [cell.strip() for cell in cells]
-
-
-def _split_on_spaces(text: str, delimiter: str) -> list[str]:
-    words = text.split() if delimiter == SPACES else _TIMESTAMP_OR_WORD.findall(text)
-    if '"' in text:
-        try:
-            words = shlex.split(text)
-        except ValueError:
-            return [text]
-    cells: list[str] = []
-    for word in words:
-        after_number = cells and not word[-1:].isdigit() and kind_of(cells[-1]) == "number"
-        bracketed = word[:1] in "([" and is_unit(word.strip("()[]"))
-        if cells and (bracketed or (after_number and is_unit(word))):
-            cells[-1] += " " + word
-        else:
-            cells.append(word)
-    return cells
+    def sample(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows if column < len(row) and row[column]]
 
 
 def detect_layout(lines: Sequence[Line], options: TableOptions) -> Layout:
@@ -82,23 +46,43 @@ def detect_layout(lines: Sequence[Line], options: TableOptions) -> Layout:
         raise FieldmeanError("--delimiter must be one character, `tab` or `space`")
     if declared := re.fullmatch(r'"?sep=([^"])"?[,;\t]*', texts[0], re.IGNORECASE):
         texts[0], delimiter = "#", delimiter or declared[1]
-    candidates: tuple[str, ...] = (delimiter,) if delimiter else _CANDIDATES
+    candidates: tuple[Dialect, ...] = (Dialect(delimiter),) if delimiter else _CANDIDATES
     if delimiter == SPACES:
-        candidates = (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
-    trials = [_Trial(texts, candidate, options) for candidate in candidates]
+        candidates = _SPACED
+    trials = [_try(texts, candidate, options) for candidate in candidates]
     # Titles and damage blur the count, so among the nearly best, the plainest delimiter wins.
     enough = 0.8 * max(trial.understood for trial in trials)
     best = max(trials, key=lambda trial: (trial.understood >= enough, trial.splits))
-    if best.delimiter in (_WHOLE_LINE, SPACES) and len(trials) > 1:
+    is_stamped = best.dialect.joins_timestamps
+    if best.delimiter in (WHOLE_LINE, SPACES) and len(trials) > 1 and not is_stamped:
         best = _settle_spaces(best, *trials[-2:])
     if not delimiter and best.delimiter == "," and len(best.kinds) == 2:
-        best = _settle_lone_comma(best, trials[_CANDIDATES.index(_WHOLE_LINE)], options)
+        best = _settle_lone_comma(best, trials[_CANDIDATES.index(Dialect(WHOLE_LINE))], options)
     return best.layout(lines)
+
+
+def _try(texts: list[str], dialect: Dialect, options: TableOptions) -> "_Trial":
+    """Between spaces, the W of `3.5 W` may be a unit, or else a flag or a point of the compass."""
+    joined = _Trial(texts, dialect, options)
+    if not dialect.is_spaced:
+        return joined
+    words = {
+        cell.rpartition(" ")[2] for row in joined.data for cell in row if not cell[-1:].isdigit()
+    }
+    if not (units := set(filter(is_unit, words))):
+        return joined
+    apart = _Trial(texts, dialect._replace(joins_units=False), options)
+    if apart.understood != joined.understood:
+        return max(joined, apart, key=lambda trial: trial.understood)
+    are_letters = all(len(unit) < 3 and unit.isalpha() for unit in units)
+    has_own_heading = any(re.fullmatch(UNIT_WORD, name, re.IGNORECASE) for name in apart.names)
+    is_named = apart.names and not joined.names and not units & set(apart.names)
+    return apart if is_named and (are_letters or has_own_heading) else joined
 
 
 def _settle_spaces(best: "_Trial", plain: "_Trial", stamped: "_Trial") -> "_Trial":
     """`10 200` is two numbers unless a header names one, and a timestamp is one column or two."""
-    if best.delimiter == _WHOLE_LINE and (not plain.splits or (best.names and not plain.names)):
+    if best.delimiter == WHOLE_LINE and (not plain.splits or (best.names and not plain.names)):
         return best
     return stamped if stamped.names and not plain.names else plain
 
@@ -119,37 +103,43 @@ def _settle_lone_comma(two: "_Trial", one: "_Trial", options: TableOptions) -> "
 class _Trial:
     """The table as it would be with one delimiter."""
 
-    def __init__(self, texts: list[str], delimiter: str, options: TableOptions) -> None:
-        self.delimiter = delimiter
-        self._spaced = delimiter in (SPACES, _SPACES_OUTSIDE_TIMESTAMPS)
+    def __init__(self, texts: list[str], dialect: Dialect, options: TableOptions) -> None:
+        self.dialect, self.delimiter = dialect, dialect.delimiter
         self._header = options.header
         self._comments = [is_comment(text) for text in texts]
         self._rows = [
-            split(_COMMENT_MARK.sub("", text) if comment else text, delimiter)
+            dialect.split(_COMMENT_MARK.sub("", text) if comment else text)
             for text, comment in zip(texts, self._comments, strict=True)
         ]
         self._kinds = [[kind_of(cell) for cell in row] for row in self._rows]
         live = [index for index, comment in enumerate(self._comments) if not comment]
         valued = [index for index in live if {"number", "time"} & set(self._kinds[index])]
         widths = Counter(len(self._rows[index]) for index in valued or live)
-        width = max(widths, key=lambda width: (widths[width], width), default=1)
+        values: Counter[int] = Counter()  # tells one row of data from a title with a number in it
+        for index in valued:
+            kinds = self._kinds[index]
+            values[len(kinds)] += len(kinds) - kinds.count("text")
+        width = max(widths, key=lambda width: (widths[width], values[width], width), default=1)
         for index, text in enumerate(texts):  # where # heads an index, and marks no comment
-            if text.startswith("#\t") and len(cells := split(text, delimiter)) == width:
+            if text.startswith("#\t") and len(cells := dialect.split(text)) == width:
                 self._rows[index] = cells
         body = [index for index in valued if len(self._rows[index]) == width]
         self.kinds = tuple(
             _usual_kind([self._kinds[index][column] for index in body]) for column in range(width)
         )
         self._first = next((index for index in live if self._is_data(index)), len(texts))
-        if self._header == "yes" and not self._find_header():
+        if self._header == "yes" and not self._find_heading().names:
             self._first = min(self._first + 1, len(texts))
-        self.names = self._find_header() if self._header != "no" else []
+        self._heading = self._find_heading()
+        if self._header == "no":
+            self._heading = self._heading._replace(names=[], units=[])
+        self.names = self._heading.names
         self.data = [self._rows[i] for i in live if i >= self._first and any(self._rows[i])]
         # Rows that have a value, and in which no cell looks like several that failed to split.
         self.understood = sum(
             not any(map(_is_unsplit, self._rows[index], self._kinds[index])) for index in body
         )
-        self.splits = delimiter == _WHOLE_LINE or widths[width] * (width > 1) > len(valued) / 2
+        self.splits = self.delimiter == WHOLE_LINE or widths[width] * (width > 1) > len(valued) / 2
 
     def layout(self, lines: Sequence[Line]) -> Layout:
         above = [
@@ -160,12 +150,12 @@ class _Trial:
         if not self._header and self.data:
             self._refuse_doubtful_header(above[-1] if above else [], lines[self._first].number)
         width = max(len(self.kinds), len(self.names))
-        units = above[-1] if self.names and above and _is_row_of_units(above[-1]) else []
         return Layout(
-            delimiter=self.delimiter,
+            dialect=self.dialect,
             kinds=self.kinds + (_usual_kind([]),) * (width - len(self.kinds)),
             names=(*self.names, *([""] * width))[:width] if self.names else (),
-            units=tuple(unit.strip("()[]") for unit in (*units, *([""] * width))[:width]),
+            units=(*self._heading.units, *([""] * width))[:width],
+            declared_unit=self._heading.declared_unit,
             first_row=self._first,
             rows=tuple(self.data),
         )
@@ -184,24 +174,15 @@ class _Trial:
         )
         return len(row) == len(self.kinds) and (has_reading or pairs[0] == ("time", "time"))
 
-    def _find_header(self) -> list[str]:
-        """The last row above the data that has a name for about every column."""
-        filled = [column for column, kind in enumerate(self.kinds) if kind != "missing"]
-        candidates: list[tuple[bool, int]] = []
-        for index, row in enumerate(self._rows[: self._first]):
-            if (self._spaced or self._comments[index]) and len(row) != len(self.kinds):
-                continue
-            # The first may be blank, as over an index.
-            named = all(column < len(row) and row[column] for column in filled[1:] or filled)
-            if named and any(row) and not (candidates and _is_row_of_units(row)):
-                candidates.append((not self._comments[index], index))
-        return self._rows[max(candidates)[1]] if candidates else []
+    def _find_heading(self) -> Heading:
+        above = list(map(Above, self._rows[: self._first], self._comments))
+        return find_heading(above, self.kinds, is_spaced=self.dialect.is_spaced)
 
     def _refuse_doubtful_header(self, above: list[str], line: int) -> None:
         if self.names:
             return
         names = sum(map(bool, above))
-        if names > 1 and not self._spaced:
+        if names > 1 and not self.dialect.is_spaced:
             raise FieldmeanError(
                 f"line {line} has {len(self.data[0])} values, but the row above it has {names} "
                 "names: quote any decimal commas, or give --header no if that row is a title"
@@ -232,14 +213,3 @@ def _usual_kind(kinds: list[Kind]) -> Kind:
 
 def _is_unsplit(cell: str, kind: Kind) -> bool:
     return kind == "text" and _UNSPLIT.search(cell) is not None
-
-
-def _is_row_of_units(row: list[str]) -> bool:
-    """As loggers write under the header. `A,B,C` is not one."""
-    units = [cell for cell in row if is_unit(cell.strip("()[]"))]
-    marked = any(len(cell) > 1 or cell == "%" for cell in units)
-    return (
-        bool(units)
-        and (marked or len(units) == sum(map(bool, row)))
-        and len(units) >= sum(map(bool, row[1:])) / 2
-    )

@@ -5,6 +5,10 @@ import unicodedata
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.ids import check_id, is_id
+from fieldmean.core.units import unit_in_name
+
+# A word with no Latin letter. In the wrong code page `кухня` reads `êóõíÿ`, which is not `eooiy`.
+_FOREIGN_WORD = re.compile(r"(?<![A-Za-z\x80-\U0010ffff])[^\0-\x7f]{2,}(?![A-Za-z\x80-\U0010ffff])")
 
 
 class NodeNames:
@@ -30,9 +34,25 @@ def node_id(name: str, fallback: str = "") -> str:
     """`Living room (°C)` becomes `Living_room`. A name with `/`, `+` or `#` is refused."""
     if is_id(name):
         return name
-    bare = re.sub(r"\s*([(\[].*|,?\s*[°℃℉%].*)", "", name).strip()
+    bare = _without_unit(name)
     if re.search("[/+#]", bare):
-        return check_id(name)
-    latin = unicodedata.normalize("NFKD", bare).encode("ascii", "ignore").decode()
-    plain = re.sub(r"[^A-Za-z0-9_.:-]+", "_", latin).strip("_.:-")
-    return check_id(plain or fallback or name)
+        raise FieldmeanError(
+            f"{name[:80]!r} is not a valid id, as MQTT reserves '/', '+' and '#': rename it"
+        )
+    latin = unicodedata.normalize("NFKD", _FOREIGN_WORD.sub("", bare)).encode("ascii", "ignore")
+    plain = re.sub(r"[^A-Za-z0-9_.:-]+", "_", latin.decode()).strip("_.:-") or fallback
+    if not plain and not name.isascii():
+        is_garbled = len(name.encode("cp1252", "ignore")) > len(name) / 2
+        what = "looks like another alphabet in a legacy code page" if is_garbled else "has none"
+        raise FieldmeanError(
+            f"an id needs Latin letters (ASCII A to Z) or digits, and {name[:80]!r} {what}: "
+            "rename it"
+        )
+    return check_id(plain or name)
+
+
+def _without_unit(name: str) -> str:
+    bare = re.sub(r"\s*([(\[].*|[,/]?\s*[°℃℉%].*)", "", name).strip()
+    if "/" in bare and (unit := unit_in_name(bare)):  # `T/K`, `wind km/h`
+        bare = bare.removesuffix(unit).rstrip("/ ,")
+    return re.sub(r"(?<=\w) ?#(?=[0-9])", " ", bare)  # `Probe #2`

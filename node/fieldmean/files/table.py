@@ -1,106 +1,85 @@
-"""A table of readings, streamed row by row, with an account of all that was skipped."""
+"""A table of readings: its columns by name, its rows as a stream, and the number in a cell."""
 
+import contextlib
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from fnmatch import fnmatchcase
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
-from fieldmean.core.units import canonical_unit, is_unit, unit_in_name
 from fieldmean.files.cells import (
     AmbiguousError,
     DecimalStyle,
     Number,
     is_missing,
-    is_time,
     kind_of,
     parse_number,
 )
-from fieldmean.files.layout import detect_layout, is_comment, split
+from fieldmean.files.codes import MissingCodes
+from fieldmean.files.column_units import ColumnUnits
+from fieldmean.files.heading import INDEX_NAME
+from fieldmean.files.layout import detect_layout
+from fieldmean.files.rows import Row, RowReader, Skips
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.tables import TableOptions
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 30_000
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count"
-    r"|std\.? ?(dev)?|mittelwert|gesamt|moyenne|eof|end( of \w+)?)\b[^_.-]*",
-    re.IGNORECASE,
-)
-_INDEX_NAME = re.compile(
-    r"(#|no|nr|n°|index|idx|row|line|record|round|step|sample|seq(uence)?|id|ts|epoch|unix"
-    r"|(unix|elapsed|utc|local)?[ _]?(time|date)[ _]?(stamp|time)?|elapsed|zeit|datum|heure|fecha"
-    r"|year|month|day|hour|minute|seconds?|millis|last_changed|last_updated|unnamed: \d+)"
-    r"\.?([ _,]*[(\[].*|[ _](s|ms|sec|utc|local|insert|no|id|number|index))?",
-    re.IGNORECASE,
-)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    cut_at: int  # the column whose cell may have lost its end, or -1
-
-
-class Skips:
-    """How many rows or cells were left out, why, and where first."""
-
-    def __init__(self) -> None:
-        self.counts: Counter[str] = Counter()
-        self._first: dict[str, int] = {}
-
-    def add(self, why: str, line: int) -> None:
-        self.counts[why] += 1
-        self._first.setdefault(why, line)
-
-    def __str__(self) -> str:
-        causes = (f"{n} {why} (first on line {self._first[why]})" for why, n in self.counts.items())
-        return f"skipped {self.counts.total()}: {', '.join(causes)}" if self.counts else "skipped 0"
+_MOST_LISTED = 40
 
 
 class Table:
-    def __init__(self, path: Path, options: TableOptions) -> None:
-        if path.exists() and not (path.is_file() or path.is_dir()):
-            raise FieldmeanError(f"{path} is not a regular file; for a pipe, use the source stdin")
+    def __init__(self, path: Path, options: TableOptions, lines: Sequence[Line] = ()) -> None:
+        """Given `lines`, those are all that there is so far, and the file is not opened."""
+        require_regular(path)
         self.path = path
-        self.skips = Skips()
-        self._encoding = options.encoding
-        if not (sample := _sample(read_lines(path, options.encoding))):
+        self._encoding, self._given_lines = options.encoding, lines
+        if not (sample := first_lines(self._lines())):
             raise FieldmeanError(f"{path} is empty")
         try:
             self.layout = layout = detect_layout(sample, options)
         except FieldmeanError as error:
             raise FieldmeanError(f"{path}: {error}") from None
         self.width = len(layout.kinds)
+        self.sample = layout.sample
         cells = (cell for row in layout.rows for cell in row)
         self._style = (
             DecimalStyle.given(options.decimal)
             if options.decimal
-            else DecimalStyle.shown_by(cells, layout.delimiter)
+            else DecimalStyle.shown_by(cells, layout.dialect.delimiter)
         )
-        self._units = [self._column_unit(column) for column in range(self.width)]
+        self.units = ColumnUnits(layout)
+        self._codes = MissingCodes(options.missing, self._all_values)
+        self._by_name: dict[str, list[int]] = defaultdict(list)
+        for column, name in enumerate(layout.names):
+            self._by_name[_folded(name)].append(column)
+        self.wanted = self._parse_where(options.where or "")
         first = [row[0] for row in layout.rows]
         self._is_keyed = (
             self.width > 1 and self.is_index(0) and sum(map(bool, first)) > len(first) * 0.7
         )
+        self._reader = self._new_reader()
+
+    @property
+    def skips(self) -> Skips:
+        return self._reader.skips
 
     def name(self, column: int) -> str:
         return (self.layout.names[column] if self.layout.names else "") or str(column + 1)
 
-    def sample(self, column: int) -> list[str]:
-        return [row[column] for row in self.layout.rows if column < len(row) and row[column]]
-
     def find(self, wanted: str, flag: str = "--column") -> int:
         """A column by its name, its number from 1, or the beginning of its name."""
-        names = [" ".join(name.split()).casefold() for name in self.layout.names]
-        key = " ".join(wanted.split()).casefold()
-        found = [column for column, name in enumerate(self.layout.names) if name == wanted]
-        found = found or [column for column, name in enumerate(names) if name == key]
+        key = _folded(wanted)
+        found = self._by_name.get(key, [])
+        found = [column for column in found if self.layout.names[column] == wanted] or found
         if not found and re.fullmatch("[0-9]{1,9}", key) and 1 <= int(key) <= self.width:
             return int(key) - 1
-        found = found or [column for column, name in enumerate(names) if name.startswith(key)]
+        found = found or [
+            c for name, cs in self._by_name.items() if name.startswith(key) for c in cs
+        ]
         if len(found) == 1:
             return found[0]
         if found:
@@ -109,10 +88,41 @@ class Table:
         columns = self.listing(range(self.width))
         raise FieldmeanError(f"{flag} {wanted!r} is not in {self.path}, which has {columns}{hint}")
 
+    def find_all(self, wanted: str, flag: str) -> list[int]:
+        """Columns separated by commas, where `3-40` is a range of numbers."""
+        columns: list[int] = []
+        for item in wanted.split(","):
+            ends = re.fullmatch("([0-9]{1,9})-([0-9]{1,9})", item.strip())
+            if (
+                ends
+                and ends[0] not in self._by_name
+                and 0 < int(ends[1]) <= int(ends[2]) <= self.width
+            ):
+                columns += range(int(ends[1]) - 1, int(ends[2]))
+            else:
+                columns.append(self.find(item, flag))
+        return columns
+
+    def spelling(self, columns: Sequence[int]) -> str:
+        """What to type for `find_all` to give these columns."""
+        runs: list[list[int]] = []
+        for column in columns:
+            if runs and runs[-1][-1] == column - 1 and len(columns) > 8:
+                runs[-1].append(column)
+            else:
+                runs.append([column])
+        return ",".join(
+            f"{run[0] + 1}-{run[-1] + 1}" if len(run) > 1 else self._spelling(run[0])
+            for run in runs
+        )
+
     def listing(self, columns: Sequence[int]) -> str:
+        more = f" and {len(columns) - _MOST_LISTED} more" * (len(columns) > _MOST_LISTED)
+        shown = columns[:_MOST_LISTED]
         if not self.layout.names:
-            return "columns " + ", ".join(str(column + 1) for column in columns[:40])
-        return ", ".join(f"{column + 1} {self.name(column)[:30]!r}" for column in columns[:40])
+            plural = "s" * (len(columns) > 1)
+            return f"column{plural} " + ", ".join(str(column + 1) for column in shown) + more
+        return ", ".join(f"{column + 1} {self.name(column)[:30]!r}" for column in shown) + more
 
     def is_index(self, column: int) -> bool:
         """Whether a column says when or in which row, and so holds no readings."""
@@ -120,8 +130,8 @@ class Table:
             return True
         name = self.layout.names[column] if self.layout.names else ""
         if self.layout.kinds[column] != "number":
-            return bool(_INDEX_NAME.fullmatch(name)) and name.lower() != "id"
-        if _INDEX_NAME.fullmatch(name):
+            return bool(INDEX_NAME.fullmatch(name)) and name.lower() != "id"
+        if INDEX_NAME.fullmatch(name):
             return True
         steps = self._steps(column)
         rising = bool(steps) and sum(step > 0 for step in steps) >= 0.8 * len(steps)
@@ -147,28 +157,17 @@ class Table:
         ]
 
     def rows(self, *, keyed: bool = True) -> Iterator[Row]:
-        """The rows of data. Unless `keyed`, the first column may hold anything."""
-        self.skips = Skips()
-        order: list[int | None] | None = None
-        width = self.width
-        for index, line in enumerate(read_lines(self.path, self._encoding)):
-            if index < self.layout.first_row:
-                continue
-            cells = split(line.text, self.layout.delimiter)
-            if is_comment(line.text) and cells[0] != "#":
-                self.skips.add("comment", line.number)
-            elif (new_order := self._as_header(cells)) is not None:
-                order, width = new_order, len(cells)
-                self.skips.add("repeated header", line.number)
-            elif why := self._damage(cells, width, keyed and (order is None or order[0] == 0)):
-                self.skips.add(why, line.number)
+        """The rows of data, from the top. Unless `keyed`, the first column may hold anything."""
+        self._reader = self._new_reader(keyed=keyed)
+        return self.further_rows(self._lines())
+
+    def further_rows(self, lines: Iterable[Line]) -> Iterator[Row]:
+        """The rows among lines that follow those read so far."""
+        for row in self._reader.read(lines):
+            if self._is_wanted(row):
+                yield row
             else:
-                cut_at = len(cells) - 1 if len(cells) < width or not line.finished else -1
-                cells += [""] * (width - len(cells))
-                if order:
-                    cut_at = order.index(cut_at) if cut_at in order else -1
-                    cells = ["" if column is None else cells[column] for column in order]
-                yield Row(line.number, cells, cut_at)
+                self.skips.add("left out by --where", row.line)
 
     def number(self, row: Row, column: int) -> Number | None:
         """The reading in a cell; None if there is none, and BadReadingError if it is unusable."""
@@ -185,8 +184,56 @@ class Table:
             self.skips.add("not a number", row.line)
             raise BadReadingError(f"line {row.line}: {error}") from None
         except AmbiguousError as error:
-            raise FieldmeanError(f"{self.path}, line {row.line}: {error}") from None
-        return number if number.unit else Number(number.value, self._units[column])
+            raise AmbiguousError(f"{self.path}, line {row.line}: {error}") from None
+        if self._codes.is_code(column, number.value):
+            self.skips.add(f"missing value written as {number.value.normalize():f}", row.line)
+            return None
+        return number if number.unit else Number(number.value, self.units.of(column, row.cells))
+
+    def sample_values(self, column: int) -> list[Decimal]:
+        """The numbers in the first rows, without any that may stand for a missing one."""
+        values = (self._value(cell) for cell in self.sample(column))
+        return [v for v in values if v is not None and not self._codes.is_candidate(v)]
+
+    def _lines(self) -> Iterable[Line]:
+        return self._given_lines or read_lines(self.path, self._encoding)
+
+    def _new_reader(self, *, keyed: bool = True) -> RowReader:
+        return RowReader(str(self.path), self.layout, is_keyed=keyed and self._is_keyed)
+
+    def _value(self, cell: str) -> Decimal | None:
+        with contextlib.suppress(BadReadingError, AmbiguousError):
+            return None if is_missing(cell) else parse_number(cell, self._style).value
+        return None
+
+    def _all_values(self) -> Iterator[tuple[int, Decimal]]:
+        columns = [column for column, kind in enumerate(self.layout.kinds) if kind != "time"]
+        for row in filter(self._is_wanted, self._new_reader().read(self._lines())):
+            values = ((column, self._value(row.cells[column])) for column in columns)
+            yield from ((column, value) for column, value in values if value is not None)
+
+    def _parse_where(self, text: str) -> dict[int, list[str]]:
+        wanted: dict[int, list[str]] = {}
+        for condition in re.split(",(?=[^,]*=)", text) if text else []:
+            name, equals, pattern = condition.partition("=")
+            if not equals:
+                raise FieldmeanError(f"--where takes COLUMN=VALUE, not {condition!r}")
+            pattern = _folded(pattern).replace("[", "[[]")
+            wanted.setdefault(self.find(name, "--where"), []).append(pattern)
+        return wanted
+
+    def _is_wanted(self, row: Row) -> bool:
+        return all(
+            any(fnmatchcase(_folded(row.cells[column]), pattern) for pattern in patterns)
+            for column, patterns in self.wanted.items()
+        )
+
+    def _spelling(self, column: int) -> str:
+        name, number = self.name(column), str(column + 1)
+        is_plain = re.fullmatch(r"\w[\w.]*", name) and self._by_name.get(_folded(name)) == [column]
+        if is_plain:
+            return name
+        return f"{number}-{number}" if number in self._by_name else number
 
     def _may_fill(self, column: int) -> bool:
         if self.layout.names:
@@ -198,72 +245,12 @@ class Table:
         values = [float(cell.replace(",", ".")) for cell in cells]
         return [round(b - a, 6) for a, b in pairwise(values)]
 
-    def _column_unit(self, column: int) -> str:
-        if is_unit(self.layout.units[column]):
-            return self.layout.units[column]
-        name = self.name(column)
-        # temp_a, temp_b and temp_c are three sensors, not a unit.
-        series = any(other.lower() in (name[:-1].lower() + "a", name[:-1].lower() + "b")
-                     for other in self.layout.names)  # fmt: skip
-        if not series and (unit := unit_in_name(name)):
-            return unit
-        either = DecimalStyle(frozenset(".,"))
-        cells = [cell for cell in self.sample(column) if not cell[-1].isdigit()]
-        units = [parse_number(cell, either).unit for cell in cells if kind_of(cell) == "number"]
-        return next((unit for unit in units if canonical_unit(unit)), "")
-
-    def _as_header(self, cells: list[str]) -> list[int | None] | None:
-        """Where each column now is, if this row is a header that an appended run wrote."""
-        if not self.layout.names or (
-            cells[-1][-1:].isdigit() and kind_of(cells[0]) in ("number", "time")
-        ):
-            return None
-        found = [cell.casefold() for cell in cells]
-        names = [name.casefold() for name in self.layout.names]
-        if found + [""] * (len(names) - len(found)) == names + [""] * (len(found) - len(names)):
-            return list(range(len(cells))) + [None] * (self.width - len(cells))
-        known = [name for name in names if name in found and kind_of(name) == "text"]
-        if 2 * len(known) < sum(map(bool, names)) or any(map(is_time, cells)) or not known:
-            return None
-        if lost := [name for name in self.layout.names if name and name.casefold() not in found]:
-            raise FieldmeanError(
-                f"{self.path} has a second header without {lost[0]!r}: split the file there"
-            )
-        return [found.index(name) if name else None for name in names]
-
-    def _damage(self, cells: list[str], width: int, key_first: bool) -> str:
-        if not any(cells):
-            return "blank row" if self._is_keyed else ""
-        label = cells[0] or next(filter(None, cells))
-        if not label[-1].isdigit() and _SUMMARY.fullmatch(label) and not self._is_name(label):
-            return "trailer"
-        if sum(map(bool, cells)) != width and _is_prose(cells):
-            return "trailer"
-        if any(cells[width:]):
-            return "with too many fields"
-        if self._is_keyed and key_first and kind_of(cells[0]) != self.layout.kinds[0]:
-            return "without a time or index"
-        if len(cells) < width and self.layout.delimiter.startswith(" "):
-            return "with too few fields"  # with spaces, nothing says which one is absent
-        return ""
-
-    def _is_name(self, label: str) -> bool:
-        """`Max` on many rows of a column of names is somebody's sensor."""
-        return self.layout.kinds[0] == "text" and self.sample(0).count(label) > 1
-
     def _looks_cut(self, cell: str, column: int) -> bool:
         """In a row that ends early: is the last value less complete than all the others?"""
         others = [other for other in self.sample(column) if kind_of(other) == "number"]
         if cell in others:
             others.remove(cell)
         return len(others) >= 5 and _tail(cell) < min(map(_tail, others))
-
-
-def _is_prose(cells: list[str]) -> bool:
-    kinds = [kind_of(cell) for cell in cells if cell]
-    words = " ".join(cells).split()
-    wordy = len(words) > 2 and sum(word.rstrip(":.,").isalpha() for word in words) > len(words) / 2
-    return kinds[0] == "text" and (len(cells) == 1 or wordy) and "missing" not in kinds
 
 
 def _tail(cell: str) -> tuple[int, int]:
@@ -273,11 +260,21 @@ def _tail(cell: str) -> tuple[int, int]:
     return len(cell) - whole.end(), len(whole[1])
 
 
-def _sample(lines: Iterator[Line]) -> list[Line]:
+def _folded(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
+def require_regular(path: Path) -> None:
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise FieldmeanError(f"{path} is not a regular file; for a pipe, use the source stdin")
+
+
+def first_lines(lines: Iterable[Line]) -> list[Line]:
+    """Enough of them to judge the layout."""
     sample, size = [], 0
-    for line in islice(lines, _SAMPLE_LINES):
+    for line in lines:
         sample.append(line)
         size += len(line.text)
-        if size > _SAMPLE_CHARACTERS and len(sample) >= 8:
+        if len(sample) == _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) >= 8):
             break
     return sample

@@ -3,13 +3,14 @@
 import codecs
 import contextlib
 import io
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from fieldmean.core.errors import FieldmeanError
 
-_MAX_LINE = 1 << 22
+MAX_LINE = 1 << 22
 _MAX_SMALL_FILE = 1 << 22
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -23,9 +24,22 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or zip archive: save it as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
     b"\x1f\x8b": "compressed with gzip: unpack it",
-    b"%PDF": "a PDF, not text",
-    b"\x89PNG": "an image, not text",
+    b"\xfd7zXZ": "compressed with xz: unpack it",
+    b"BZh9": "compressed with bzip2: unpack it",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd: unpack it",
+    b"SQLite format 3\0": "an SQLite database: export a table as CSV",
+    b"PAR1\x15": "a Parquet file: export it as CSV",
+    b"\x89HDF": "an HDF5 or NetCDF file: export it as CSV",
+    b"\x7fELF": "a program",
+    b"%PDF": "a PDF",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
 }
+HEAD_BYTES = 4096
+# A power cut leaves one long run of zeros and a serial line a little noise, but a tenth of random
+# bytes are control characters.
+_CONTROL = re.compile(r"\0+|[\x01-\x08\x0e-\x19\x7f]")
+_MOST_CONTROL = 0.03
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 
 
@@ -79,20 +93,27 @@ class StreamDecoder:
         return self._decoder.decode(chunk).translate(_INVISIBLE)
 
 
+def text_encoding(path: Path, head: bytes, encoding: str | None) -> tuple[str, str]:
+    """The encoding of a file that begins with `head`, and its handler of errors."""
+    for magic, what in _NOT_TEXT.items():
+        if head.startswith(magic):
+            raise FieldmeanError(f"{path} is not a text file, but {what}")
+    encoding = encoding or _detect_encoding(head)
+    try:
+        text = head[:HEAD_BYTES].decode(encoding, "replace")
+    except (LookupError, UnicodeError):
+        raise FieldmeanError(f"--encoding {encoding!r} is not a known encoding") from None
+    if len(_CONTROL.findall(text)) > max(3, _MOST_CONTROL * len(text.replace("\0", ""))):
+        raise FieldmeanError(f"{path} is not a text file, or else not in {encoding}")
+    return encoding, _errors_for(encoding)
+
+
 @contextlib.contextmanager
 def _open(path: Path, encoding: str | None) -> Iterator[io.TextIOWrapper]:
     try:
         with path.open("rb") as raw:
-            head = raw.peek(512)
-            for magic, what in _NOT_TEXT.items():
-                if head.startswith(magic):
-                    raise FieldmeanError(f"{path} is {what}")
-            encoding = encoding or _detect_encoding(head)
-            try:
-                text = io.TextIOWrapper(raw, encoding, _errors_for(encoding))
-            except LookupError:
-                raise FieldmeanError(f"--encoding {encoding!r} is not a known encoding") from None
-            yield text
+            encoding, errors = text_encoding(path, raw.peek(HEAD_BYTES), encoding)
+            yield io.TextIOWrapper(raw, encoding, errors)
     except UnicodeError:
         raise FieldmeanError(f"{path} is not in {encoding}: check --encoding") from None
     except OSError as error:
@@ -110,11 +131,16 @@ def read_text(path: Path) -> str:
 def read_lines(path: Path, encoding: str | None = None) -> Iterator[Line]:
     """Every line that is not blank."""
     with _open(path, encoding) as file:
-        for number, text in enumerate(iter(lambda: file.readline(_MAX_LINE), ""), start=1):
-            if len(text) == _MAX_LINE and "\0" not in text:
-                raise FieldmeanError(f"{path}, line {number}: longer than {_MAX_LINE} characters")
-            if not text.isascii() or "\x1a" in text:
-                text = text.translate(_INVISIBLE)
-            for piece in text.split("\0"):
-                if piece and not piece.isspace():
-                    yield Line(number, piece.rstrip("\n"), piece.endswith("\n"))
+        for number, text in enumerate(iter(lambda: file.readline(MAX_LINE), ""), start=1):
+            if len(text) == MAX_LINE and "\0" not in text:
+                raise FieldmeanError(f"{path}, line {number}: longer than {MAX_LINE} characters")
+            yield from lines_in(number, text)
+
+
+def lines_in(number: int, text: str) -> Iterator[Line]:
+    """One line, or none if it is blank, or its pieces if a power cut left zeros in it."""
+    if not text.isascii() or "\x1a" in text:
+        text = text.translate(_INVISIBLE)
+    for piece in text.split("\0"):
+        if piece and not piece.isspace():
+            yield Line(number, piece.rstrip("\n"), piece.endswith("\n"))

@@ -8,6 +8,8 @@ from fieldmean.core.fixed import ONE
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.files.data import DataFile
 from fieldmean.files.graph import graph_plan, require_whole
+from fieldmean.options.base import flag_of
+from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.runs import RunOptions
 from fieldmean.runtime.logs import log
 
@@ -20,6 +22,11 @@ class Scenario:
         options.rules()  # a bad option is reported before a large file is read
         if options.data and options.nodes:
             raise FieldmeanError("give --nodes or --data, not both")
+        if not options.data and (
+            idle := options.model_fields_set & {*CalibrationOptions.model_fields}
+        ):
+            # Not an error: one file of options may serve nodes too.
+            log.warning("without --data, ignoring %s", " ".join(map(flag_of, sorted(idle))))
         plan = graph_plan(options)
         self.data = DataFile(options.data, options) if options.data else None
         self.largest_reading = 0.0
@@ -77,7 +84,7 @@ class Scenario:
                 while reading * 10**self.decimals % ONE:
                     self.decimals += 1
         if not self._first_readings:
-            raise FieldmeanError(f"{options.data} has no readings")
+            raise FieldmeanError(f"{options.data} has no readings; {data.skips}")
         if empty := [node for node in self._lengths if node not in self._first_readings]:
             log.warning("%s: left out, having no readings: %s", options.data, abridge(empty, 12))
         return sorted(self._first_readings, key=natural_order)

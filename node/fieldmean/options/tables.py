@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 from fieldmean.options.base import AnyCase, Options, option
+from fieldmean.options.readings import CalibrationOptions
 
 
 class TableOptions(Options):
@@ -14,9 +15,18 @@ class TableOptions(Options):
     header: Annotated[Literal["yes", "no"], AnyCase] | None = option(
         None, "Whether the table has a header. Default: detect."
     )
+    missing: str | None = option(
+        None, "Numbers that stand for no reading, such as -127,85; `none` counts -999 and its like."
+    )
+    where: str | None = option(None, "COLUMN=VALUE[,...] keeps only those rows; * is any text.")
+
+    @property
+    def row_choice(self) -> str:
+        """For a source's identity: samples from other rows must not be mixed with these."""
+        return f" where {self.where}" if self.where else ""
 
 
-class DataOptions(TableOptions):
+class DataOptions(TableOptions, CalibrationOptions):
     data: Path | None = option(None, "A table with a column per node, or a long table.")
     id_column: str | None = option(None, "The column of node ids in a long table.")
-    node_columns: str | None = option(None, "The columns that are nodes, separated by commas.")
+    node_columns: str | None = option(None, "The columns that are nodes, such as a,b or 3-40.")
