@@ -2,10 +2,8 @@
 
 import signal
 
-import pytest
-
 from tests.support.hubs import Hub
-from tests.support.live import FIELDMEAN, shows
+from tests.support.live import FIELDMEAN, shows, wait_for
 
 VALUES = {"n1": 10, "n2": 20, "n3": 60}
 
@@ -43,10 +41,7 @@ def wait_until_used(tap):
     tap.next("topology", lambda beacon: beacon["term"])
 
 
-@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
-def test_each_hub_fails_in_turn_and_nobody_notices(rig, fault):
-    site = TwoHubs(rig)
-    site.tap(site.hubs[0]).agreed(30, 3)
+def fail_each_in_turn(site, fault):
     for failing, spare in (site.hubs, site.hubs[::-1]):
         tap = site.tap(spare)
         tap.agreed(30, 3)
@@ -62,4 +57,40 @@ def test_each_hub_fails_in_turn_and_nobody_notices(rig, fault):
         wait_until_used(site.tap(failing))
         tap.next("dashboard", lambda board: board["topology_online"])
         assert_undisturbed(tap)
-    assert not any("dropped" in process.log for process in site.nodes.values())
+
+
+def why_departed(board):
+    return {each["id"]: each["reason"] for each in board["members"] if each["status"] == "departed"}
+
+
+def test_either_hub_is_killed_unnoticed_and_the_other_does_all_that_both_did(rig):
+    site = TwoHubs(rig)
+    fail_each_in_turn(site, signal.SIGKILL)
+
+    last, dead = site.hubs
+    tap = site.tap(last)
+    dead.send_signal(signal.SIGKILL)
+    site.node("n4", 90)
+    site.nodes["n3"].kill()
+    assert why_departed(tap.agreed(40, 3)) == {"n3": "connection lost"}
+    assert not any(board["stale"] for board in tap.all("dashboard"))
+
+    wait_for(lambda: last.sessions_of("monitor") == 2, "the session that holds the will")
+    last.monitor.kill()
+    wait_for(lambda: tap.all("dashboard")[-1]["stale"], "the last monitor's will")
+
+
+def test_either_hub_is_frozen_unnoticed_except_by_a_node_with_no_other(rig):
+    site = TwoHubs(rig)
+    fail_each_in_turn(site, signal.SIGSTOP)
+
+    tap, broker = site.tap(site.hubs[0]), site.hubs[1].broker
+    site.node("n4", 70, "--broker", broker.url)
+    tap.agreed(40, 4)
+    broker.process.send_signal(signal.SIGSTOP)
+    site.nodes["n3"].kill()
+    assert why_departed(tap.agreed(15, 2)) == {"n3": "connection lost", "n4": "no heartbeat"}
+    broker.process.send_signal(signal.SIGCONT)
+    board = tap.agreed(100 / 3, 3)
+    assert (board["departed"], board["dropped"]) == (["n3"], 0)
+    assert not any(board["stale"] for board in tap.all("dashboard"))

@@ -3,6 +3,8 @@
 import re
 import signal
 
+import psutil
+
 from tests.support.live import FIELDMEAN, Mosquitto, free_port, is_listening, wait_for
 from tests.support.needs import tool
 
@@ -21,6 +23,11 @@ class Hub:
     def send_signal(self, number):
         for process in (self.broker.process, self.topology, self.monitor):
             process.send_signal(number)
+
+    def sessions_of(self, role):
+        """How many this hub's service has with this hub's broker."""
+        sockets = psutil.Process(getattr(self, role).pid).net_connections()
+        return sum(bool(each.raddr) and each.raddr.port == self.broker.port for each in sockets)
 
     def recover(self, number):
         if number == signal.SIGSTOP:
