@@ -13,7 +13,8 @@ from fieldmean.options.readings import CalibrationOptions
 NAMES = {
     "°F": "tempf|temp2f|tempinf|dewptf|tempF|temperature_F|SHT_Temperature_F|outTemp_F|temp-f|T_F"
     "|Temperature_Fahrenheit|temperatureF|fahrenheit|Temp (°F)|temp_deg_f|AirTF_Avg|temp_f_max"
-    "|dewpoint_F|temperature_1_F|Temp [degF]|ext_temperature_f|Temp °F|TempDegF",
+    "|dewpoint_F|temperature_1_F|Temp [degF]|ext_temperature_f|Temp °F|TempDegF"
+    "|temp_battery_f|battery_fahrenheit",
     "°C": "Temp, °C|Innen/°C|degC|Cel|TempC_SHT|T in °C|Temp, °C (LGR S/N: 1)|Außen℃|Temp *C",
     "K": "temp_K|Temperature (K)",
     "%": "RH, %|humidity_pct|Feuchte%",
@@ -29,7 +30,7 @@ NAMES = {
     "lx": "Intensity, Lux|light_lux",
     "°": "wind_dir_deg|Direction (°)",
     "": "sensor_f|phase_a|current_a|temp_in|Temp (in)|Temp (min)|temp_min|humidity_f|room_m|bar|f"
-    "|temperature|tempo|roof|SensorC|power_meter|temp_w|train_in|MiniBar|temp_bar|temp_1||_",
+    "|temperature|tempo|roof|SensorC|power_meter|temp_w|train_in|MiniBar|temp_bar|temp_2F|temp_1||_",
 }
 
 
@@ -119,6 +120,10 @@ def test_a_sensor_shows_everything_in_the_clusters_unit_and_loses_nothing():
     assert (sensor.local.total, sensor.local.count, sensor.reading) == (4 * ONE, 2, 3)
     sensor.express_in("°C")
     assert (sensor.unit, sensor.local.total, sensor.reading) == ("W", 4000 * ONE + 1, 3000)
+    sensor.express_in("kWh")
+    sensor.read_in("Wh")
+    assert (sensor.unit, sensor.mean) == ("kWh", 2)
+    sensor.read_in("W")
     sensor.add(10**10 * ONE, 2.0)
     sensor.express_in("mW")
     assert "beyond" in sensor.why_out(2.0)

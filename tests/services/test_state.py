@@ -116,6 +116,12 @@ def test_a_first_reading_in_another_unit_or_from_another_probe_starts_afresh(
     assert stored.with_suffix(".aside-1").exists()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_that_went_through_an_editor_still_opens(encoding):
+    saved = FORMAT_1.read_text().replace("\n", "\r\n").encode(encoding)
+    assert state_file.parse(saved) == state_file.parse(FORMAT_1.read_bytes())
+
+
 def test_every_cut_and_every_flipped_byte_is_caught():
     whole = FORMAT_1.read_bytes()
     for position in range(len(whole) - 1):

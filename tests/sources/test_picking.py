@@ -64,6 +64,9 @@ def uplink(device, value):
         ("--source mqtt:shellies/a/ext_temperature_f/0", "68", (20, "°C")),
         ("--source mqtt:home/tempF --field value", {"value": 68}, (20, "°C")),
         ("--source mqtt:home/temp_f --field battery", {"battery": 68}, (68, "")),
+        ("--source mqtt:temperature/wine_bar", "21", (21, "")),
+        ("--source mqtt:temperature/k", "21", (21, "")),
+        ("--source mqtt:boiler/pressure_bar", "2", (2000, "hPa")),
         ("--source mqtt:block/f", "68", (68, "")),
         ("", "temp=47.2'C", (47.2, "°C")),
         ("", "Temperature: 68 F", (20, "°C")),
@@ -213,6 +216,32 @@ def test_no_message_ends_a_node(flags, message):
     node = Feeder(flags)
     assert len(node.send(message, message)) + node.sensor.faults <= 2
     assert len(node.sensor.unit) <= 24
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        '{"v":1,"unit":"\\ud800","Id":"\\udfff"}',
+        '{"v":{"\\ud800":1}}',
+        *('{"v":' + "[" * depth + "]" * depth + "}" for depth in (900, 1400, 9000)),
+    ],
+    ids=len,
+)
+def test_an_odd_message_leaves_a_node_that_can_still_speak_and_save(message, tmp_path):
+    node = Feeder("--field v", state_dir=tmp_path)
+    node.send(*[message] * 3)
+    sensor = node.sensor
+    assert sensor.local.samples + sensor.faults == 3
+    assert (sensor.unit + sensor.last_fault + sensor.warning).isprintable()
+    node.restart()
+    assert node.sensor.local.samples == sensor.local.samples
+
+
+def test_a_scale_that_may_convert_is_questioned_until_a_unit_is_given():
+    doubtful, told = (Feeder(f"--field power_W --scale 0.001 {unit}") for unit in ("", "--unit kW"))
+    assert doubtful.send({"power_W": 1500}) == told.send({"power_W": 1500}) == [1.5]
+    assert (doubtful.sensor.unit, "with --unit" in doubtful.sensor.warning) == ("", True)
+    assert (told.sensor.unit, told.sensor.warning) == ("kW", "")
 
 
 @pytest.mark.parametrize("kind", ["exec", "file", "stdin"])

@@ -12,6 +12,7 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import ONE, divide_half_up
 from fieldmean.core.node.despike import Despiker, median
 from fieldmean.core.node.held_mean import HeldMean, as_held
+from fieldmean.core.node.outage import Outage
 from fieldmean.core.node.sensor import Sensor
 from fieldmean.core.node.window import Bucket, LocalMean, Window
 from fieldmean.core.units import Conversion, conversion
@@ -22,9 +23,6 @@ from fieldmean.services.state_file import FORMAT, Samples, StateFile
 from fieldmean.sources.advice import Advice
 from fieldmean.sources.base import Event, Fault, Gone, Habits, Passed, Reading, Rival
 
-# A sensor that says that it has no value is believed the second time, unless it soon has one.
-_REPEATED_FAULT_GRACE_S = 3.0
-_OUTAGE_GRACE_S = 60.0  # `unavailable` is often said only once
 _NO_HABITS = Habits()
 
 
@@ -52,7 +50,7 @@ class Intake:
         self._advice, self._throttle = Advice(habits.name), Throttle()
         self._device = ""
         self._restored_format = 0  # until a reading shows that the saved samples are of its kind
-        self._failing_since = self._gives_up_at = math.inf
+        self._outage = Outage()
         self._is_out, self._save_at = True, clock() + options.save_interval
         self._stirred = asyncio.Event()
         self.sensor = Sensor(self._new_mean(), clock(), max_silence_s=self._silence_s)
@@ -92,9 +90,9 @@ class Intake:
     def tick(self) -> float:
         """Do what the passing of time asks for, and give the time at which it next will."""
         now, sensor = self._clock(), self.sensor
-        if now >= self._gives_up_at:
-            sensor.withdraw("the sensor says that it has no value", self._gives_up_at)
-            self._failing_since = self._gives_up_at = math.inf
+        if now >= self._outage.believed_at:
+            sensor.withdraw("the sensor says that it has no value", self._outage.believed_at)
+            self._outage = Outage()
         if now >= (confirmed_at := self._confirms_at()):
             self._confirm(confirmed_at)
         is_out, warning = bool(sensor.why_out(now)), str(self._advice)
@@ -104,7 +102,7 @@ class Intake:
             self._is_out, sensor.warning = is_out, warning
             self.on_change()
         silent_at = math.inf if is_out else sensor.read_at + sensor.max_silence_s + 0.001
-        return min(silent_at, self._gives_up_at, self._confirms_at())
+        return min(silent_at, self._outage.believed_at, self._confirms_at())
 
     def expect(self, true_mean: float) -> None:
         """Note the source's true mean, as its readings will be after calibration."""
@@ -146,7 +144,7 @@ class Intake:
             value = way.of_sum(value)
         if reading.is_replayed and value in list(self._despiker.recent)[-1:]:
             return False  # counted before, and no sign of life
-        self._restored_format, self._failing_since, self._gives_up_at = 0, math.inf, math.inf
+        self._restored_format, self._outage = 0, Outage()
         self._advice.taken(reading.doubt or self._calibration.doubt)
         if (steady := self._despiker.add(value, now)) is not None:
             sensor.add(steady, now)
@@ -165,8 +163,7 @@ class Intake:
             # Its writer found fewer units. Its numbers hold where none is converted now.
             as_read = conversion(reading.unit, unit) == Conversion()
             if self._calibration.doubt or (as_read and not sensor.source_unit):
-                sensor.express_in("")
-                sensor.unit = unit
+                sensor.read_in(unit)
                 return True
             return way == Conversion()
         if not self._restored_format and sensor.source_unit:
@@ -183,21 +180,17 @@ class Intake:
             log.warning("starting the mean afresh: %s", why)
             if self._file:
                 self._file.set_aside(why)
-        sensor.express_in("")
-        sensor.local, sensor.unit, self._device = self._new_mean(), unit, device
+        sensor.local, sensor.reading, self._device = self._new_mean(), None, device
+        sensor.read_in(unit)
         self._despiker, self._saved = Despiker(self._options.despike), (0, True)
 
     def _count_fault(self, fault: Fault, now: float) -> None:
-        self.sensor.add_fault(fault.cause)
+        self.sensor.add_fault(printable(fault.cause))
         self._throttle.warn("reading", f"skipped a reading: {fault.cause}")
         if self._habits.speaks_unasked:
             self._advice.untaken(fault.cause, is_logged=True)
             if fault.is_of_value and not self._is_out:
-                self._gives_up_at = min(
-                    max(now, self._failing_since + _REPEATED_FAULT_GRACE_S),
-                    now + _OUTAGE_GRACE_S if fault.is_outage else math.inf,
-                )
-                self._failing_since = min(self._failing_since, now)
+                self._outage.add(now, is_declared=fault.is_outage)
 
     def _confirms_at(self) -> float:
         if self._weigh_by != "time":

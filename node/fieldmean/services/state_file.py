@@ -21,6 +21,7 @@ from fieldmean.core.messages import Counter, Unit
 from fieldmean.core.node.despike import MAX_DESPIKE
 from fieldmean.core.node.window import MAX_BUCKETS
 from fieldmean.core.units import Conversion, canonical_unit, conversion
+from fieldmean.files.text import decode_bytes
 from fieldmean.runtime.logs import log
 
 FORMAT = 2
@@ -72,6 +73,8 @@ def serialize(samples: Samples) -> bytes:
 
 
 def parse(content: bytes) -> Samples:
+    if not content.startswith(b'{"'):  # an editor has added a byte-order mark
+        content = decode_bytes(content).encode()
     body, _, checksum = content.strip().rpartition(b"\n")
     body = body.strip()
     if len(content) > _MAX_BYTES or checksum != b"%08x" % zlib.crc32(body):

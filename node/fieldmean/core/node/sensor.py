@@ -25,6 +25,7 @@ class Sensor:
     last_fault: str = ""
     warning: str = ""  # standing advice for the user, at most MAX_TEXT long
     _absence: str = field(default="", init=False)
+    _cluster_unit: str = field(default="", init=False)
     _source_unit: str = field(default="", init=False)  # set while `unit` is another
 
     def __post_init__(self) -> None:
@@ -50,9 +51,16 @@ class Sensor:
         self._absence = why[:MAX_TEXT]
         self.local.release(now)
 
+    def read_in(self, unit: str) -> None:
+        """Name the source's unit, which may come to light after the cluster's."""
+        cluster_unit = self._cluster_unit
+        self.express_in("")
+        self.unit = unit
+        self.express_in(cluster_unit)
+
     def express_in(self, unit: str) -> None:
         """Show every value in the cluster's unit; in the source's, if it cannot be converted."""
-        source_unit = self.source_unit
+        source_unit, self._cluster_unit = self.source_unit, unit
         way = conversion(source_unit, unit) if unit != source_unit else None
         unit = unit if way else source_unit
         if unit != self.unit and (change := conversion(self.unit, unit)):

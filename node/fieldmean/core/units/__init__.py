@@ -8,7 +8,12 @@ from fieldmean.core.units.conversion import (
     convert,
     is_standardized,
 )
-from fieldmean.core.units.names import are_different_quantities, quantity_of, unit_in_name
+from fieldmean.core.units.names import (
+    are_different_quantities,
+    quantity_in_name,
+    quantity_of,
+    unit_in_name,
+)
 from fieldmean.core.units.spellings import is_unit, quantity_of_unit
 from fieldmean.core.units.table import ABSOLUTE_ZERO_C, CELSIUS
 
@@ -23,6 +28,7 @@ __all__ = [
     "convert",
     "is_standardized",
     "is_unit",
+    "quantity_in_name",
     "quantity_of",
     "quantity_of_unit",
     "unit_in_name",

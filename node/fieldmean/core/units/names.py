@@ -35,6 +35,7 @@ _MEASURED_AS = {
     "humidity": ("percentage", "density"),
     "moisture": ("percentage",),
     "battery": ("percentage", "voltage"),
+    "length": ("rain rate",),
     "signal": ("level", "percentage"),
 }
 _DISTINCT_PAIRS = frozenset("pa mb kw wh mv lx hz".split())
@@ -46,11 +47,12 @@ _RUN_IN = re.compile(
 )
 _WORD = re.compile(r"[^\s,_/.:()\[\]-]+")
 _SEAM = re.compile(  # where a unit begins, inside a word
-    r"(?<=[a-z]{2})(?=[hk]Pa$|kWh?$|(?<![hk])[A-Z])|(?<=[0-9])(?=[CF]$)|(?<=[^\W_])(?=[°℃℉%])"
+    r"(?<=[a-z]{2})(?=[hk]Pa$|kWh?$|(?<![hk])[A-Z])|(?<=[^\W_])(?=[°℃℉%])"
 )
 
 
-def _named_quantity(name: str) -> str:
+def quantity_in_name(name: str) -> str:
+    """What a name's words say is measured, whatever its unit."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name).lower()
     found = [
         (word not in _WEAK_WORDS, index, match.lastgroup or "")
@@ -62,7 +64,7 @@ def _named_quantity(name: str) -> str:
 
 def quantity_of(name: str, unit: str = "") -> str:
     """What a named value measures, such as `temperature` or `humidity`; empty if nothing tells."""
-    named, measured = _named_quantity(name[:200]), quantity_of_unit(unit or unit_in_name(name))
+    named, measured = quantity_in_name(name[:200]), quantity_of_unit(unit or unit_in_name(name))
     return named if not measured or (named and measured == "percentage") else measured
 
 
@@ -101,7 +103,8 @@ def _final_unit(words: list[str], *, run_in: bool = False) -> str:
             # `sensor_f`, `phase_a` and `room_mm` are names, unless the rest says what is measured.
             is_marked = not unit.isascii() or unit.lower().startswith(("deg", "*")) or "%" in unit
             is_distinct = len(unit) > 2 or unit.lower() in _DISTINCT_PAIRS
-            is_distinct &= not _contradicts(unit, _named_quantity(stem))  # as `temp_bar` does
+            if quantity_of_unit(unit) not in ("temperature", "percentage"):
+                is_distinct &= not _contradicts(unit, quantity_in_name(stem))  # `temp_bar` does
             is_plain = is_unit(unit) and (is_marked or (is_distinct and not run_in))
             if _fits(unit, stem) or (is_plain and (stem or is_marked or _is_word(unit))):
                 return unit
@@ -114,8 +117,12 @@ def _is_word(unit: str) -> bool:
 
 
 def _fits(unit: str, name: str) -> bool:
-    named = "temperature" if re.match(r"t\b|temp", name, re.IGNORECASE) else ""
-    named = _named_quantity(name) or named
+    if (
+        re.match(r"t\b|\S*(?<!at)temp", name, re.IGNORECASE)
+        and quantity_of_unit(unit) == "temperature"
+    ):
+        return True
+    named = quantity_in_name(name)
     # In `current_a` and `voltage_a` the letter is a phase.
     return bool(named) and unit != "a" and not _contradicts(unit, named)
 

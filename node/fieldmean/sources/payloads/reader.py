@@ -13,6 +13,7 @@ from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.core.units import quantity_of
 from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
+from fieldmean.runtime.logs import printable
 from fieldmean.sources.base import Event, Fault, Passed, Reading, from_text
 from fieldmean.sources.payloads.devices import Device, Devices
 from fieldmean.sources.payloads.documents import is_json, parse_json, parse_pairs
@@ -22,6 +23,8 @@ from fieldmean.sources.payloads.stated_units import is_plain, telling_name, unit
 
 _OUTAGES = ("unavailable", "offline")
 _FIELDS_SHOWN = 6
+_PLACES_SEARCHED = 500
+_MAX_UNIT = 24
 
 
 class PayloadReader:
@@ -58,9 +61,18 @@ class PayloadReader:
         if not (text := text.strip()):
             return None  # how a retained message is cleared
         try:
-            place = self._find(text)
+            return self._event(topic, text, retained, wall_time)
         except BadReadingError as error:
             return Fault(str(error), is_of_value=False)
+        except RecursionError:
+            return Fault("the message is nested too deeply", is_of_value=False)
+
+    def forget_report(self) -> None:
+        """The next message counts, even if it bears the time of the last."""
+        self._last_report = None
+
+    def _event(self, topic: str, text: str, retained: bool, wall_time: float) -> Event:
+        place = self._find(text)
         if not isinstance(place, Place):
             return place
         top = place.objects[0]
@@ -84,12 +96,8 @@ class PayloadReader:
             return rival
         keys = (s.probe_key for s in SENDERS if s.probe_key and s.probe_key in place.holder)
         self._probe = {key: str(place.holder[key])[:64] for key in keys}
-        probe = "".join(self._probe.values())
+        probe = printable("".join(self._probe.values()))
         return event._replace(device=probe, is_replayed=retained, doubt=self._devices.advice)
-
-    def forget_report(self) -> None:
-        """The next message counts, even if it bears the time of the last."""
-        self._last_report = None
 
     def _find(self, text: str) -> Place | Passed:
         bare = Place(({"": text},), ("",))
@@ -138,13 +146,15 @@ class PayloadReader:
         event, given = self._number(place.value), self._options.unit or ""
         if isinstance(event, Fault):
             return event
-        reading = Reading(event.value, event.unit or unit_at(place, topic, given))
+        unit = event.unit or unit_at(place, topic, given)
+        reading = Reading(event.value, printable(" ".join(unit.split()))[:_MAX_UNIT])
         with_unit = reading._replace(unit=reading.unit or given)
         cause = _first(s.why_faulty(with_unit, place, topic) for s in SENDERS)
         return Fault(cause) if cause else reading
 
     def _fields(self, document: object) -> Iterator[Place]:
-        scalars = (p for p in places(document) if is_number(p.value) or isinstance(p.value, str))
+        first = islice(places(document), _PLACES_SEARCHED)
+        scalars = (p for p in first if is_number(p.value) or isinstance(p.value, str))
         return (place for place in scalars if isinstance(self._number(place.value), Reading))
 
     def _why_not_found(self, document: object, text: str) -> str:
@@ -153,7 +163,7 @@ class PayloadReader:
             if wanted.lower() not in map(str.lower, values):
                 latest = f"has {key}={values[0][:40]}" if values else f"is {text[:80]}"
                 return f"none matches {key}={wanted}; the latest {latest}"
-        fields = list(islice(self._fields(document), 200))
+        fields = list(self._fields(document))
         return f"none has the field {self._field!r}{_choices(fields, text)}"
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from fieldmean.core.units import (
+    are_convertible,
     are_different_quantities,
+    quantity_in_name,
     quantity_of,
     quantity_of_unit,
     unit_in_name,
@@ -19,8 +21,8 @@ _UNIT_KEYS = (
 ).split()
 _OWN_UNIT_KEYS = "{}_unit {}_units {}Unit {}Units {}_scale unit_{} units.{} unit.{}".split()
 _NOT_MEASURED = frozenset("id time timestamp ts t bt channel".split())
+_ALSO_PLACES = ("bar", "pa", "mb", "psi")
 _SYSTEMS = {("temperature", "imperial"): "°F", ("temperature", "metric"): "°C"}
-_MAX_LENGTH = 24
 
 
 def is_plain(name: str) -> bool:
@@ -44,12 +46,12 @@ def unit_at(place: Place, topic: str, given: str) -> str:
 
 
 def _in_topic(levels: list[str], given: str) -> str:
-    telling = [level for level in levels if not is_plain(level)][-2:]
-    if unit := unit_in_name("".join(telling[-1:])):
-        return unit
-    # The `f` of `temperature/f` could be a room.
-    is_unit_level = len(telling) == 2 and not given and quantity_of_unit(telling[1])
-    return unit_in_name("/".join(telling)) if is_unit_level else ""
+    """A level is more often a place than a unit: `wine_bar`, or the room `f` of `temperature/f`."""
+    *above, last = ["", *(level for level in levels if not is_plain(level))][-2:]
+    if not (unit := unit_in_name(last)) and quantity_of_unit(last) and not given and last != "k":
+        unit = unit_in_name("/".join([*above, last]))
+    is_doubtful = unit.lower() in _ALSO_PLACES and quantity_in_name("/".join(levels)) != "pressure"
+    return "" if is_doubtful or (given and not are_convertible(unit, given)) else unit
 
 
 def _beside(place: Place, name: str) -> Iterator[str]:
@@ -71,7 +73,7 @@ def _beside(place: Place, name: str) -> Iterator[str]:
                 and quantity
                 and quantity_of(other) == quantity == quantity_of_unit(text)
             ):
-                yield text[:_MAX_LENGTH]
+                yield text[:40]
         for text in filter(None, (_text(node, unit_key) for unit_key in _UNIT_KEYS)):
             measured = quantity_of_unit(text)
             if text.lower() in ("metric", "imperial", "standard", "si", "us"):
@@ -89,4 +91,4 @@ def _stands_alone(place: Place) -> bool:
 
 def _text(node: Json, path: str) -> str:
     value = found.value if (found := follow(as_object(node), path)) else None
-    return value.strip()[:_MAX_LENGTH] if isinstance(value, str) and not value.isdigit() else ""
+    return value.strip()[:40] if isinstance(value, str) and not value.isdigit() else ""
