@@ -234,3 +234,14 @@ def test_any_channel_by_number_or_label(sysfs):
     assert "--source hwmon:board --channel temp2  # Room" in discover()
     assert outcome(source("iio:mlx90614")) == (20, "°C")
     assert outcome(source("iio:mlx90614", channel="temp_object")) == (40, "°C")
+
+
+def test_a_doubtful_label_stops_a_node_from_starting_but_not_one_that_runs(sysfs):
+    sysfs.hwmon(0, "board", temp2_input=21000, temp2_label="room")
+    running = source("hwmon:board", channel="room")
+    assert outcome(running) == (21, "°C")
+    sysfs.hwmon(0, "board", temp3_input=22000, temp3_label="room")
+    assert "several channels" in outcome(running)
+    with pytest.raises(FieldmeanError, match="pick one of temp2, temp3"):
+        source("hwmon:board", channel="room").poll()
+    assert outcome(source("hwmon:board", channel="temp3")) == (22, "°C")

@@ -159,6 +159,12 @@ def test_a_new_battery_is_reported_or_followed_by_its_channel():
     assert (by_channel.send(*messages), by_channel.sensor.warning) == ([20, 21, 21, 21], "")
 
 
+def test_a_bare_number_is_not_taken_for_a_field():
+    node = Feeder("--field temperature")
+    assert (node.send(20), "needs no --field" in node.sensor.warning) == ([], True)
+    assert Feeder().send(20) == [20]
+
+
 def test_a_busy_topic_soon_stops_warning():
     node, others = Feeder("--field temperature_C --match id=1"), [radio("A", 2, 5)] * 20
     node.send(*others, radio("A", 1, 20), *others)

@@ -43,9 +43,20 @@ def test_the_weighting_follows_the_window_unless_it_is_given(flags, mean):
     assert burst(Feeder(flags)).mean == mean
 
 
+def test_a_file_is_weighed_by_time_too(write):
+    path = write("0", "reading")
+    plug = Feeder("--window 20s", f"file:{path}")
+    for value, stood_s in ((0, 18), (300, 2)):
+        path.write_text(str(value))
+        plug.intake.take(plug.source.poll())
+        plug.wait(stood_s)
+    assert plug.mean == 30
+
+
 def test_a_count_cannot_be_weighed_by_time():
     with pytest.raises(FieldmeanError, match="--window 5m"):
         Feeder("--window 10 --weigh-by time")
+    assert burst(Feeder("--window 5m --weigh-by time")).mean == 30
 
 
 def test_a_held_mean_follows_the_integral_in_bounded_memory():
