@@ -103,6 +103,7 @@ def test_graph_files(write, content):
         (CYRILLIC, "line 2: an id needs Latin letters.*rename"),
         (CYRILLIC.encode("cp1251"), "line 2.*Latin.*code page"),
         ("κουζίνα σοφίτα".encode("cp1253"), "line 1.*Latin.*code page"),
+        ("キッチン,ガレージ\n".encode("cp932"), "Latin.*code page"),
         ("厨房,阁楼\n".encode("gbk"), "Latin.*code page"),
         (b"SQLite format 3\0" + bytes(100), "not a text file"),
     ],
@@ -118,6 +119,7 @@ def test_bad_graph_files(write, content, cause):
         "1 0.5 2\n2 -3 4.5\n",
         "Positions\r\nID;Y (m);X (m)\r\n1;2;0,5\r\n2;4,5;-3\r\nEOF".encode("utf-16"),
         "# id x y\n1, 0.5 m, 2 m\n\n2, -3 m, 4.5 m",
+        "id,x,y\n,-,-\n1,0.5,2\n2,-3,4.5\n",
         "1 0,5 2\n2 -3 4,5\n",
     ],
 )

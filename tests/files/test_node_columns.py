@@ -18,6 +18,10 @@ from tests.files.reading import advised, columns, lines
         "uptime_ms,packetCounter,a,b,error code / 12000,7,21.5,3.5,0",
         "day_of_year,lat,lon,a,b,Average / 5,52.5,13.4,21.5,3.5,12.5",
         "time,a,b,Setpoint,Dew point (°C) / 08:00,21.5,3.5,20,1.5",
+        "day,entry_id,a,b / 5.0,1501.0,21.5,3.5",
+        'time,"a\n(°F)","b\n(°C)",note / 08:00,70.7,3.5,"two\nlines"',
+        "time,a\uff08°F\uff09,\uff42 / 08:00,70.7,3.5",
+        "\x1b[32ma\x1b[0m,21.5 / \x1b[31mb\x1b[0m,3.5",
         "time,a,b,humidity / 08:00,21.5,3.5,",
         "Zeit;a/°C;b/°C / 08:00;21,5;3,5",
         "Zeit;a [°F];b/degF / 08:00;70,7;38,3",
@@ -49,6 +53,17 @@ A_AND_B = {"a": [21.5, 21], "b": [3.5, 4]}
             "Lfd,in,out / 1,21.5,3.5 / 2,21.0,4.0 / 3,21.5,3.0",
             "1 'Lfd' looks like a counter",
             {"in": [21.5, 21, 21.5], "out": [3.5, 4, 3]},
+        ),
+        ("Messung,a,b / 1,21.5,3.5 / 2,21.0,4.0", "a counter", A_AND_B),
+        ("heap,a,b / 41230,21.5,3.5 / 41100,21.0,4.0", "a counter", A_AND_B),
+        ("a,b,door / 21.5,3.5,0 / 21.0,4.0,1", "a switch", A_AND_B),
+        ("time,t,h,p / 08:00,20,45,1013", "'h' is humidity", {"t": [20]}),
+        ("shed_temp,shed_aqi / 20.5,45", "unnamed", {"shed_temp": [20.5]}),
+        ("in (°C),tank (NTU) / 20.5,45", "NTU", {"in": [20.5]}),
+        (
+            "time,who,t1,t2 / 08:00,a,21.5,9 / 08:01,b,3.5,9 / 08:05,a,21,9 / 08:06,b,4,9",
+            "long table",
+            A_AND_B,
         ),
         ("2026 01 05 21.5 3.5", "column 1 looks like years", {"1": [21.5], "2": [3.5]}),
         ("a,b,battery / 21.5,3.5,98 / 21,4,97", "'battery' is battery", A_AND_B),
@@ -123,12 +138,71 @@ def test_the_advice_for_a_table_that_may_be_long_works(write):
         "time,room,outside / 08:00,21,5 / 08:05,21,6",
         "time,a,b,weather / 08:00,1.5,2.5,sun / 08:05,1.5,2.5,rain / 08:10,1.5,2.5,sun",
         "Timestamp,SHT_Temperature_F,MCP_Temperature_C / 2026-01-05 08:00:00,68.0,20.0",
+        "t_ms,A0,A1 / 1003,512,498 / 2005,511,499",
+        "sensor,value / Caf\u00e9,1 / Cafe\u0301,2 / shed,3",
         "Probe #1,Probe #2 / 1.5,2.5",
         "кухня,чердак / 1.5,2.5",
     ],
 )
 def test_readings_that_resemble_something_else_raise_no_doubt(write, table):
     assert len(columns(write(lines(table)))) == 2
+
+
+@pytest.mark.parametrize(
+    ("table", "given", "advice", "options", "expected"),
+    [
+        ("7,9 / 1.5,2.5 / 1.5,2.5", {}, "--header yes", {"header": "yes"}, {"7": 1.5, "9": 2.5}),
+        (
+            "Shed,north / 1.5,2.5,3.5",
+            {},
+            "--header no",
+            {"header": "no"},
+            {"1": 1.5, "2": 2.5, "3": 3.5},
+        ),
+        ("21,5", {}, "--decimal ,", {"decimal": ","}, {"1": 21.5}),
+        ("21,5", {}, "--delimiter ,", {"delimiter": ","}, {"1": 21, "2": 5}),
+        (
+            "x,y / 7,1.5",
+            {"column": "y"},
+            "--id-column",
+            {"column": "y", "id_column": "x"},
+            {"7": 1.5},
+        ),
+        ("x,y / 7,1.5", {"column": "y"}, "--node-columns", {"node_columns": "y"}, {"y": 1.5}),
+        (
+            "station,a,b / x,1.5,2.5",
+            {},
+            "--node-columns",
+            {"node_columns": "a,b"},
+            {"a": 1.5, "b": 2.5},
+        ),
+        ("a (dB),b (dBA) / 40,41", {}, "--node-columns", {"node_columns": "a"}, {"a": 40}),
+        ("id,value / a,40 dB / b,41 dBA", {}, "--where", {"where": "id=a"}, {"a": 40}),
+        (
+            "t,room,temp / 0,7,1.5 / 1,9,2.5 / 2,7,1.5 / 3,9,2.5",
+            {},
+            "--id-column room --column temp",
+            {"id_column": "room", "column": "temp"},
+            {"7": 1.5, "9": 2.5},
+        ),
+    ],
+)
+def test_all_other_advice_works(write, table, given, advice, options, expected):
+    path = write(lines(table))
+    with pytest.raises(FieldmeanError, match=advice):
+        columns(path, **given)
+    assert {node: values[0] for node, values in columns(path, **options).items()} == expected
+
+
+def test_unit_settles_a_column_that_states_none(write):
+    path = write(lines("a (°C),b / 20,68"))
+    assert columns(path, unit="°F") == {"a": [20], "b": [20]}
+
+
+def test_a_column_of_another_size_counts_with_advice_that_works(write, caplog):
+    path = write(lines("field1,field2,field3 / 20.5,21.5,1013.2"))
+    assert len(columns(path)) == 3
+    assert columns(path, **advised(caplog.text)) == {"field1": [20.5], "field2": [21.5]}
 
 
 def test_it_says_what_it_took_and_what_it_left(write, caplog):

@@ -101,6 +101,7 @@ SAME = {
     "zero bytes after half a row": insert("2026-01-09 12:00:00,2" + "\0" * 512),
     "half a row, then the next": insert("2026-01-09 12:00:00,22026-01-09 12:01:00,20.00,1\n"),
     "the end of a row": insert("\0\0.25,55.1\n"),
+    "cut off inside quotes": insert('2026-01-09 12:00:00,"\n'),
     "cut off at the end": CLEAN + "2026-01-09 12:00:00,2",
 }
 

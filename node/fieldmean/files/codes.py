@@ -73,7 +73,8 @@ class MissingCodes:
         if column not in self._extremes:
             return code.is_code_alone or self._doubt(value)
         nearest = max(extreme / value for extreme in self._extremes[column])
-        return nearest < code.near or (nearest < _NEAR and self._doubt(value))
+        is_certain = nearest < code.near and str(value) != "99"  # archives write 99.0
+        return is_certain or (nearest < _NEAR and self._doubt(value))
 
     def _note(self, column: int, value: Decimal) -> None:
         low, high = self._extremes.setdefault(column, (_ZERO, _ZERO))

@@ -11,6 +11,7 @@ from fieldmean.core.graphs import Graph, GraphPlan, Link, Point
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.settings import Rules
+from fieldmean.files.cells import is_missing
 from fieldmean.files.names import NodeNames, node_id
 from fieldmean.files.splitting import is_comment
 from fieldmean.files.table import Table
@@ -154,7 +155,7 @@ def read_positions(path: Path) -> dict[str, Point]:
         raise FieldmeanError(f"{path} needs lines of `id x y`")
     positions: dict[str, Point] = {}
     for row in table.rows(keyed=False):
-        if not any(row.cells):
+        if all(map(is_missing, row.cells)):
             continue
         try:
             node = node_id(row.cells[columns[0]])

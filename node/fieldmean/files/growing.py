@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.files.text import MAX_LINE, Line, lines_in, text_encoding
+from fieldmean.files.text import MAX_LINE, Line, join_quoted, lines_in, text_encoding
 
 _CHUNK_BYTES = 1 << 16
 _TAIL_BYTES = 256
@@ -85,4 +85,4 @@ class GrowingFile:
         for line in finished:
             self._number += 1
             lines += lines_in(self._number, line + "\n")
-        return lines
+        return list(join_quoted(lines))

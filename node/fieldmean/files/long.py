@@ -3,6 +3,8 @@
 import re
 import shlex
 from collections import defaultdict
+from collections.abc import Iterator
+from itertools import chain
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_NODES
@@ -22,6 +24,10 @@ _PLACE_NAME = re.compile(
     r" ?(id|name)?"
 )
 _REMARK_NAME = re.compile(r"(.* )?(status|notes?|comments?|remarks?|flags?|quality|events?)")
+_PART_OF_TIME = re.compile(
+    r"[ap]m|day|night|morning|noon|evening|(mon|tue|wed|thu|fri|sat|sun)[a-z]*|on|off|true|false",
+    re.IGNORECASE,
+)
 _QUANTITY_NAME = re.compile(
     r"quantity|metric|measure(ment|and)?|variable|param(eter)?|field|property|key|element"
 )
@@ -29,36 +35,47 @@ _QUANTITY_NAME = re.compile(
 
 def find_id_column(table: Table, roles: Roles) -> int | None:
     """The column that its heading, or its run of values, shows to name the sensors."""
-    kinds = table.layout.kinds
-    for column, name in enumerate(map(words_of, table.layout.names)):
-        if _ID_NAME.fullmatch(name):
-            cells = table.sample(column)
-            repeats = len(set(cells)) < len(cells) and all(map(str.isdigit, cells))
-            if kinds[column] == "text" or repeats:
-                return column
-    labels = label_columns(table, roles)
-    for column in labels:
-        if (
-            _PLACE_NAME.fullmatch(words_of(table.name(column)))
-            and len(set(table.sample(column))) > 1
-        ):
-            return column
+    labels = [c for c in label_columns(table, roles) if len(set(table.sample(c))) > 1]
+    found = chain(
+        (column for column in range(len(table.layout.names)) if _is_headed_as_ids(table, column)),
+        (column for column in labels if _PLACE_NAME.fullmatch(words_of(table.name(column)))),
+        _differing_within_a_moment(table, roles, labels),
+        (column for column in labels if _takes_turns(table.sample(column))),
+    )
+    return next(found, None)
+
+
+def _is_headed_as_ids(table: Table, column: int) -> bool:
+    if not _ID_NAME.fullmatch(words_of(table.name(column))):
+        return False
+    cells = table.sample(column)
+    repeats = len(set(cells)) < len(cells) and all(map(str.isdigit, cells))
+    return table.layout.kinds[column] == "text" or repeats
+
+
+def _differing_within_a_moment(table: Table, roles: Roles, labels: list[int]) -> Iterator[int]:
+    """Rows of one time differ in their sensor. Numbers must also be the same ones each time."""
     clock = [column for column, why in roles.left.items() if why.startswith("a time")]
     moments = defaultdict(list)
     for row in table.layout.rows:
         if clock and len(row) >= table.width:
             moments[tuple(row[column] for column in clock)].append(row)
     shared = [rows for rows in moments.values() if len(rows) > 1]
-    if len(shared) < len(moments) / 2 or not shared:
-        return None
-    # Rows of one moment differ in their sensor. Numbers must also be the same ones each time.
-    for column in labels + [column for column, kind in enumerate(kinds) if kind == "number"]:
+    if not shared or len(shared) < len(moments) / 2:
+        return
+    for column in labels + [c for c, kind in enumerate(table.layout.kinds) if kind == "number"]:
         groups = [sorted(row[column] for row in rows) for rows in shared]
         recur = len(groups) > 1 and groups[0] == groups[1] and all(map(str.isdigit, groups[0]))
-        is_distinct = all(len(set(group)) == len(group) for group in groups)
-        if is_distinct and (kinds[column] == "text" or (recur and set(roles.readings) - {column})):
-            return column
-    return None
+        is_label = column in labels or (recur and roles.readings not in ([], [column]))
+        if is_label and all(len(set(group)) == len(group) for group in groups):
+            yield column
+
+
+def _takes_turns(cells: list[str]) -> bool:
+    """As sensors do that are read one after the other."""
+    count = len(set(cells))
+    recurs = len(cells) >= 2 * count and cells[count:] == cells[:-count]
+    return recurs and not all(map(_PART_OF_TIME.fullmatch, cells))
 
 
 def label_columns(table: Table, roles: Roles) -> list[int]:
@@ -76,7 +93,8 @@ def find_value_column(table: Table, roles: Roles, id_column: int) -> int:
     how = f"as with --column {table.spelling(found[:1])}" if found else "with --column"
     raise FieldmeanError(
         f"{table.path} is a long table, with its nodes in {table.listing([id_column])}: pick its "
-        f"values from {table.listing(found or range(table.width))}, {how}"
+        f"values from {table.listing(found or range(table.width))}, {how}; "
+        "or if it has a column for each node, give --node-columns"
     )
 
 

@@ -7,8 +7,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.ids import check_id, is_id
 from fieldmean.core.units import unit_in_name
 
-# A word with no Latin letter. In the wrong code page `кухня` reads `êóõíÿ`, which is not `eooiy`.
-_FOREIGN_WORD = re.compile(r"(?<![A-Za-z\x80-\U0010ffff])[^\0-\x7f]{2,}(?![A-Za-z\x80-\U0010ffff])")
+_WORD = re.compile(r"[^\s0-9_.:,-]+")
 
 
 class NodeNames:
@@ -22,6 +21,7 @@ class NodeNames:
         return len(self._ids)
 
     def id_of(self, name: str, fallback: str = "") -> str:
+        name = unicodedata.normalize("NFC", name)  # an accent may be a character of its own
         if name not in self._ids:
             node = node_id(name, fallback)
             if self._names.setdefault(node, name) != name:
@@ -39,16 +39,26 @@ def node_id(name: str, fallback: str = "") -> str:
         raise FieldmeanError(
             f"{name[:80]!r} is not a valid id, as MQTT reserves '/', '+' and '#': rename it"
         )
-    latin = unicodedata.normalize("NFKD", _FOREIGN_WORD.sub("", bare)).encode("ascii", "ignore")
+    bare = _WORD.sub(lambda word: "" if _is_foreign(word[0]) else word[0], bare)
+    latin = unicodedata.normalize("NFKD", bare).encode("ascii", "ignore")
     plain = re.sub(r"[^A-Za-z0-9_.:-]+", "_", latin.decode()).strip("_.:-") or fallback
     if not plain and not name.isascii():
-        is_garbled = len(name.encode("cp1252", "ignore")) > len(name) / 2
+        is_garbled = len(name.encode("cp1252", "ignore")) > len(name) / 2 or "\ufffd" in name
         what = "looks like another alphabet in a legacy code page" if is_garbled else "has none"
         raise FieldmeanError(
             f"an id needs Latin letters (ASCII A to Z) or digits, and {name[:80]!r} {what}: "
             "rename it"
         )
     return check_id(plain or name)
+
+
+def _is_foreign(word: str) -> bool:
+    """Read in the wrong code page, `кухня` is `êóõíÿ`, which must not pass for `eooiy`. The
+    two-byte code pages leave ASCII letters too, among signs that no Latin word has."""
+    others = [each for each in unicodedata.normalize("NFC", word) if not each.isascii()]
+    has_signs = any(not each.isalpha() or each == "ƒ" for each in others)
+    has_ascii = re.search("[A-Za-z]", word)
+    return len(others) > 1 and (not has_ascii or (has_signs and 2 * len(others) >= len(word)))
 
 
 def _without_unit(name: str) -> str:

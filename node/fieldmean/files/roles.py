@@ -27,10 +27,12 @@ class _Column:
         self.largest = max((value.copy_abs() for value in self.values), default=Decimal(0))
         self.steps = [b - a for a, b in pairwise(self.values)]
         self.is_whole = all(cell.lstrip("+-").isdigit() for cell in cells)
+        self.is_integral = all(value == value.to_integral_value() for value in self.values)
         self.is_padded = self.is_whole and any(re.fullmatch("0[0-9]+", cell) for cell in cells)
         rises, falls = sum(step > 0 for step in self.steps), sum(step < 0 for step in self.steps)
         self.is_monotonic = min(rises, falls) <= len(self.steps) / 10  # a counter may start again
         self.moves = rises + falls > 0
+        self.rises = rises if rises == len(self.steps) else 0  # how often, if always
         step, times = Counter(self.steps).most_common(1)[0] if self.steps else (0, 0)
         self.is_even = bool(step) and times >= max(2, 0.8 * len(self.steps))
 
@@ -50,23 +52,24 @@ _BY_HEADING: Sequence[tuple[str, str, Callable[[_Column], bool]]] = (
     (
         "a time",
         rf"(({_CLOCK_FILLERS}) )*({_CLOCK_WORDS})( ({_CLOCK_WORDS}|{_CLOCK_FILLERS}))*",
-        lambda column: column.is_whole or column.is_monotonic,
+        lambda column: column.is_integral or column.is_monotonic,
     ),
+    ("a time", r"(t )?(s|ms|us|min)|t h", lambda column: column.rises > 0),
     (
         "an id",
         r"(.* )?(id|uid|serial|sn|address)|(mote|node|sensor|device|station|entry)id|station|stn",
-        lambda column: column.is_whole,
+        lambda column: column.is_integral,
     ),
     (
         "a counter",
         r"(.* )?(no|nr|num|number|nummer|index|idx|count|counter|cnt|fcnt|seq|entry|record|rec"
         r"|recno|recnum|rowid|rownum|packet|frame|scan|cycle|iteration|zahler)",
-        lambda column: column.is_whole and column.is_monotonic,
+        lambda column: column.is_integral and column.is_monotonic,
     ),
     (
         "a status",
         r"(.* )?(status|flags?|qc|qa|errors?|code|crc|checksum|valid|version)|quality|qn( [0-9]+)?",
-        lambda column: column.is_whole,
+        lambda column: column.is_integral,
     ),
     ("a place", r"(gps )?(lat|latitude|lon|lng|longitude)", lambda column: True),
     ("a place", r"elev|elevation|alt|altitude", lambda column: not column.moves),
@@ -124,25 +127,12 @@ class Roles:
         columns = {index: column for index, column in self._columns.items() if column.values}
         if len(columns) < 2:
             return {}
-        smallest = min(columns.values(), key=lambda column: column.largest)
-        lively = [c for c in columns.values() if not (c.is_monotonic or c.is_padded or c.is_even)]
-        fractional = [c for c in columns.values() if not c.is_whole and not c.is_even]
-        plausible = (lively or [smallest]) + [c for c in fractional if c.largest < _FAR_AT_LEAST]
-        usual = max(column.largest for column in plausible)
-        beside_fractions = any(not column.is_whole for column in columns.values())
-        families = Counter(column.family for column in columns.values())
+        company = _Company(list(columns.values()))
         doubts: dict[int, str] = {}
         for index, column in columns.items():
-            is_unlike = column.is_whole and beside_fractions
-            has_kin = column.family is not None and families[column.family] > 1
-            if column.names_quantity:
-                continue
-            if why := _doubt(column, usual, is_unlike=is_unlike, has_kin=has_kin):
+            follows_date = doubts.get(index - 1) in (_YEARS, _DATE)
+            if not column.names_quantity and (why := company.doubt(column, index, follows_date)):
                 doubts[index] = why
-            elif doubts.get(index - 1) in (_YEARS, _DATE) and is_unlike and column.largest <= 366:
-                doubts[index] = _DATE
-            elif lively and not has_kin and column.is_even and _runs_like_a_clock(column, index):
-                doubts[index] = _COUNTER
         return doubts if len(doubts) < len(columns) else {}
 
 
@@ -150,27 +140,54 @@ _YEARS, _DATE, _COUNTER = "years", "part of a date", "a counter or a clock"
 _FAR_AT_LEAST = Decimal(100)
 
 
-def _doubt(column: _Column, usual: Decimal, *, is_unlike: bool, has_kin: bool) -> str:
-    """`usual` is the size of the readings. Kin are named alike, as `a` and `b` are, or `t1` and
-    `t2`. A column is unlike the others if they have decimals and it has none."""
-    least = min(value.copy_abs() for value in column.values)
-    if column.is_padded and is_unlike:
-        return _DATE
-    if not column.is_monotonic and not column.is_even:
-        return ""
-    is_year = column.is_whole and 1700 <= least <= column.largest <= 2100 and usual < 1500
-    if is_year and (column.moves or not has_kin):
-        return _YEARS
-    if least > max(10 * usual, _FAR_AT_LEAST):
-        if column.is_even or (column.moves and not has_kin):
+class _Company:
+    """What the columns of a table are like, against which one of them may stand out."""
+
+    def __init__(self, columns: Sequence[_Column]) -> None:
+        lively = [c for c in columns if not (c.is_monotonic or c.is_padded or c.is_even)]
+        fractional = [c for c in columns if not c.is_whole]
+        plausible = [c for c in lively if not (c.is_whole and fractional)]
+        plausible += [c for c in fractional if not c.is_even and c.largest < _FAR_AT_LEAST]
+        smallest = min(column.largest for column in columns)
+        self._usual_size = max((column.largest for column in plausible), default=smallest)
+        self._has_lively, self._has_fractions = bool(lively), bool(fractional)
+        self._families = Counter(column.family for column in columns)
+
+    def doubt(self, column: _Column, index: int, follows_date: bool) -> str:
+        """What the column looks like, if not like readings."""
+        least, usual = min(value.copy_abs() for value in column.values), self._usual_size
+        is_far = least > max(10 * usual, _FAR_AT_LEAST)
+        is_unlike = column.is_whole and self._has_fractions
+        is_steady = column.is_monotonic or column.is_even
+        is_year = column.is_whole and 1700 <= least <= column.largest <= 2100 and usual < 1500
+        if is_unlike and (column.is_padded or (follows_date and column.largest <= 366)):
+            return _DATE
+        # Columns named alike, as `a` and `b` or `t1` and `t2` are, take more evidence.
+        if column.family is not None and self._families[column.family] > 1:
+            is_clock = (is_year and is_steady and column.moves) or (is_far and column.is_even)
+            return (_YEARS if is_year else _COUNTER) if is_clock else ""
+        if is_year and is_steady:
+            return _YEARS
+        if (is_far and is_steady and column.moves) or self._counts(column, index, is_unlike):
             return _COUNTER
-        return "an id" if is_unlike and not has_kin else ""
-    counts = column.values[0] in (0, 1) or least > 3 * usual or len(column.steps) > 3
-    return _COUNTER if column.is_even and counts and is_unlike and not has_kin else ""
+        if is_unlike and is_far:
+            return "an id or another quantity"
+        return "a switch" if is_unlike and set(column.values) == {0, 1} else ""
 
-
-def _runs_like_a_clock(column: _Column, index: int) -> bool:
-    return (index == 0 and column.values[0] == 0) or (column.is_whole and len(column.steps) > 8)
+    def _counts(self, column: _Column, index: int, is_unlike: bool) -> bool:
+        """The less else there is to go by, the longer a column must have risen."""
+        from_start, steps = column.values[0] in (0, 1), len(column.steps)
+        is_large = column.values[-1] > 3 * self._usual_size
+        if index == 0 and is_unlike and from_start and set(column.steps) == {1}:
+            return True
+        if is_unlike:
+            is_even = column.is_even and (from_start or is_large or steps > 3)
+            return is_even or column.rises > (2 if index == 0 else 5)
+        if not self._has_lively:
+            return False
+        if index == 0 and column.is_even and from_start:
+            return True
+        return column.is_whole and column.rises > (1 if index == 0 and is_large else 8)
 
 
 def _kind_of_other(table: Table, column: int) -> str:

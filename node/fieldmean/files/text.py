@@ -4,7 +4,7 @@ import codecs
 import contextlib
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,6 +41,14 @@ HEAD_BYTES = 4096
 _CONTROL = re.compile(r"\0+|[\x01-\x08\x0e-\x19\x7f]")
 _MOST_CONTROL = 0.03
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# As East Asian keyboards type them. Not the comma, which separates nothing in their files.
+_FULL_WIDTH = {
+    code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F) if chr(code - 0xFEE0) not in '",;|'
+}
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # in a log that was captured from a terminal
+_OPENS_QUOTE = re.compile(r'(^|[,;\t|])"[^"]*$')
+_CLOSES_QUOTE = re.compile(r'[^"]*"([,;\t|]|$)')
+_MOST_LINES_IN_CELL = 8
 
 
 class Line(NamedTuple):
@@ -130,6 +138,10 @@ def read_text(path: Path) -> str:
 
 def read_lines(path: Path, encoding: str | None = None) -> Iterator[Line]:
     """Every line that is not blank."""
+    return join_quoted(_physical_lines(path, encoding))
+
+
+def _physical_lines(path: Path, encoding: str | None) -> Iterator[Line]:
     with _open(path, encoding) as file:
         for number, text in enumerate(iter(lambda: file.readline(MAX_LINE), ""), start=1):
             if len(text) == MAX_LINE and "\0" not in text:
@@ -140,7 +152,29 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[Line]:
 def lines_in(number: int, text: str) -> Iterator[Line]:
     """One line, or none if it is blank, or its pieces if a power cut left zeros in it."""
     if not text.isascii() or "\x1a" in text:
-        text = text.translate(_INVISIBLE)
+        text = text.translate(_INVISIBLE).translate(_FULL_WIDTH)
+    if "\x1b" in text:
+        text = _COLOUR.sub("", text)
     for piece in text.split("\0"):
         if piece and not piece.isspace():
             yield Line(number, piece.rstrip("\n"), piece.endswith("\n"))
+
+
+def join_quoted(lines: Iterable[Line]) -> Iterator[Line]:
+    """A spreadsheet's cell may hold line breaks. A quote that is never closed joins nothing."""
+    held: list[Line] = []
+    for line in lines:
+        if held and _CLOSES_QUOTE.match(line.text) and line.number != held[-1].number:
+            text = " ".join(each.text for each in (*held, line))
+            line, held = Line(held[0].number, text, line.finished), []
+        elif held and '"' not in line.text and len(held) < _MOST_LINES_IN_CELL:
+            held.append(line)
+            continue
+        elif held:
+            yield from held
+            held = []
+        if line.text.count('"') % 2 and _OPENS_QUOTE.search(line.text):
+            held = [line]
+        else:
+            yield line
+    yield from held
