@@ -5,7 +5,8 @@ import numpy as np
 from fieldmean.core.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph
 from fieldmean.core.settings import Rules
-from fieldmean.lab.engine import Network, new_engine
+from fieldmean.lab.engine import new_engine
+from fieldmean.lab.network import Network
 
 WITHIN = 0.1
 _LIMIT = 5000

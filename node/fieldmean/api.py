@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from os import PathLike
 from types import TracebackType
@@ -13,7 +13,7 @@ from typing import Self
 from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.messages import State
+from fieldmean.core.messages import Belief
 from fieldmean.options.base import explain, public_name
 from fieldmean.options.node import MemberOptions
 from fieldmean.runtime.tasks import first_to_finish
@@ -31,9 +31,11 @@ class Estimate:
     value: float
     settled: bool
     unit: str
-    local_mean: float
+    local_mean: float  # NaN at a listener
     samples: int
     round: int
+    low: float | None = None
+    high: float | None = None
 
 
 class Node:
@@ -57,12 +59,15 @@ class Node:
         ca_file: _Path | None = None,
         cert_file: _Path | None = None,
         key_file: _Path | None = None,
+        second_broker: str | None = None,
+        listen: bool = False,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         try:
             self._options = MemberOptions.model_validate(given)
         except ValidationError as error:
             raise explain(error, public_name) from None
+        self._intake: Intake | None = None
         self._task: asyncio.Task[None] | None = None
         self._estimate: Estimate | None = None
         self._changed = asyncio.Event()
@@ -70,13 +75,19 @@ class Node:
     async def __aenter__(self) -> Self:
         if self._task:
             raise FieldmeanError("a Node can be entered only once")
-        self._intake = Intake(self._options, "program", UNPROMPTED_SILENCE_S)
-        self._service = NodeService(self._options, self._intake.sensor)
-        self._service.on_state = self._on_state
-        self._task = asyncio.create_task(
-            first_to_finish(self._service.run(), self._intake.keep_saved())
+        intake = (
+            None if self._options.listen else Intake(self._options, "program", UNPROMPTED_SILENCE_S)
         )
-        self._task.add_done_callback(lambda _: self._changed.set())
+        self._intake, self._service = (
+            intake,
+            NodeService(self._options, intake.sensor if intake else None),
+        )
+        self._service.on_belief = self._on_belief
+        if intake:
+            intake.on_change = self._service.on_reading
+        saving = [intake.keep_saved()] if intake else []
+        self._task = asyncio.create_task(first_to_finish(self._service.run(), *saving))
+        self._task.add_done_callback(self._on_end)
         for _ in range(2):  # lets both jobs start, so that leaving at once still saves
             await asyncio.sleep(0)
         return self
@@ -93,15 +104,17 @@ class Node:
     def feed(self, reading: float | Decimal | str) -> bool:
         """Add one reading. A bad one is counted and skipped, and gives False."""
         self._require_running()
+        if not self._intake:
+            raise FieldmeanError("a Node with listen=True takes no readings")
         event = Reading(reading) if isinstance(reading, Decimal) else from_text(str(reading), ".")
         taken = self._intake.take(event)
-        self._service.wake_at(-math.inf)
+        self._service.on_reading()
         return taken
 
     @property
     def estimate(self) -> Estimate | None:
         """The latest estimate; None before the first reading, and while the node is withdrawn."""
-        withdrawn = not self._task or self._intake.sensor.why_out(time.monotonic())
+        withdrawn = self._intake and self._intake.sensor.why_out(time.monotonic())
         return None if withdrawn else self._estimate
 
     async def estimates(self) -> AsyncIterator[Estimate]:
@@ -114,14 +127,30 @@ class Node:
 
     async def settled(self) -> Estimate:
         """Wait for the next estimate that can be trusted."""
+        self._require_running()
+        self._service.ask_for_belief()
         return await anext(estimate async for estimate in self.estimates() if estimate.settled)
 
-    def _on_state(self, state: State) -> None:
-        self._estimate = Estimate(
-            state.estimate, state.settled, state.unit, state.local, state.samples, state.round
-        )
+    def _on_belief(self, belief: Belief) -> None:
+        self._estimate = None
+        if belief.estimate is not None:
+            local = math.nan if belief.local is None else belief.local
+            self._estimate = Estimate(
+                belief.estimate,
+                belief.settled,
+                belief.unit,
+                local,
+                belief.samples,
+                belief.round,
+                belief.low,
+                belief.high,
+            )
         changed, self._changed = self._changed, asyncio.Event()
         changed.set()
+
+    def _on_end(self, _: object) -> None:
+        self._estimate = self._estimate and replace(self._estimate, settled=False)
+        self._changed.set()
 
     def _require_running(self) -> None:
         if self._task and self._task.done() and not self._task.cancelled():

@@ -74,6 +74,11 @@ def node(settings: Settings[NodeOptions]) -> None:
     quantities = settings.per_quantity()
     if len({(each.broker, each.cluster, each.id) for each in quantities}) < len(quantities):
         raise FieldmeanError("each [[quantity]] needs a cluster or an id of its own")
+    files = [
+        each.output.resolve() for each in quantities if each.output and str(each.output) != "-"
+    ]
+    if len(set(files)) < len(files):
+        raise FieldmeanError("each [[quantity]] needs an --output file of its own")
     _serve(lambda: first_to_finish(*map(run_node, quantities)))
 
 

@@ -32,3 +32,8 @@ def to_fixed(value: Fraction) -> int:
     if abs(value) > MAX_MAGNITUDE:
         raise BadReadingError(f"{float(value):.6g} is beyond the limit of ±{MAX_MAGNITUDE:.0e}")
     return divide_half_up(value.numerator * ONE, value.denominator)
+
+
+def tidy(value: float, digits: int = 13) -> float:
+    """Without the last digits of float arithmetic, which only make the JSON hard to read."""
+    return float(f"{value:.{digits}g}")

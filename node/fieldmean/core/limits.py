@@ -7,6 +7,8 @@ MAX_DASHBOARD_BYTES = 32 * 1024 * 1024
 MAX_MAGNITUDE = 10**12
 MAX_COUNTER = 2**53 - 1  # the largest integer that a JavaScript reader holds exactly
 MAX_TEXT = 200
+MAX_OUTLIERS = 16  # each one adds two entries to every share
+MAX_REST_S = 3600.0
 
 # A round or sequence number this far ahead is not believed at first sight.
 MAX_ROUNDS_AHEAD = 1_000

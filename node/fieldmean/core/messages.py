@@ -1,13 +1,21 @@
 """What the state machines say to each other. `wire` enforces the annotations with Pydantic."""
 
 from dataclasses import dataclass, field
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Interval, MaxLen, Predicate
 
 from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.ids import is_id
-from fieldmean.core.limits import MAX_COUNTER, MAX_DEGREE, MAX_NODES, MAX_TEXT
+from fieldmean.core.limits import (
+    HEARTBEAT_S,
+    MAX_COUNTER,
+    MAX_DEGREE,
+    MAX_NODES,
+    MAX_OUTLIERS,
+    MAX_REST_S,
+    MAX_TEXT,
+)
 from fieldmean.core.settings import Rules
 
 NodeId = Annotated[str, Predicate(is_id)]
@@ -15,12 +23,37 @@ Counter = Annotated[int, Interval(ge=0, le=MAX_COUNTER)]
 Token = Annotated[int, Interval(ge=0, lt=2**31)]
 Value = Annotated[float, Interval(ge=-1e100, le=1e100)]
 Ratio = Annotated[float, Interval(ge=0, le=1)]
+Seconds = Annotated[float, Interval(ge=0, le=MAX_REST_S)]
+Outliers = Annotated[int, Interval(ge=0, le=MAX_OUTLIERS)]
 Text = Annotated[str, MaxLen(MAX_TEXT)]
 Unit = Annotated[str, MaxLen(24)]
 Neighbours = Annotated[tuple[NodeId, ...], MaxLen(MAX_DEGREE)]
 
 # Stands for every out-neighbour in a push-sum share, when all have been sent the same.
 EVERYONE = "*"
+
+# What a node can do. From 1 it clips its mean, converts its unit and speaks to listeners.
+REVISION = 1
+OPINION_STEPS = 1000  # to a quantum
+
+SPARSE = {"sparse": True}  # marks a field that is left out of a message while it has its default
+
+
+class Extreme(NamedTuple):
+    """One node's unclipped mean, as it is passed on. See `node.fences`."""
+
+    value: int
+    tag: int
+    age: int  # in rounds
+
+
+class Opinion(NamedTuple):
+    """A node's estimate, for listeners. Values are in `OPINION_STEPS`."""
+
+    settled: bool
+    next_ms: int  # until its next share, at the latest
+    estimate: int
+    interval: tuple[int, ...] = ()  # low and high, if known
 
 
 @dataclass(slots=True, kw_only=True)
@@ -32,8 +65,11 @@ class Share:
     level: int = 0  # Q(y), in quanta
     degree: int = 0
     links: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the ledger's running totals
-    bounds: tuple[int, int] = (0, 0)  # see `estimate`
+    bounds: tuple[int, int] = (0, 0)  # see `node.survey`
     disturbed: int = 0
+    deaf_to: tuple[str, ...] = ()  # neighbours whose flow the sender has dropped for their silence
+    extremes: tuple[Extreme, ...] = ()
+    opinion: Opinion | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -48,6 +84,16 @@ class Status:
     round: Counter = 0
     unit: Unit = ""
     reason: Text = ""
+    revision: Counter = field(default=0, metadata=SPARSE)
+    next_beat_s: Seconds = field(default=HEARTBEAT_S, metadata=SPARSE)
+    # It may not rest until it has heard a roll call.
+    wants_call: bool = field(default=False, metadata=SPARSE)
+    # A listener is `withdrawn`, so that older services leave it out.
+    listens: bool = field(default=False, metadata=SPARSE)
+    # It was given two brokers, and only one answers.
+    one_path: bool = field(default=False, metadata=SPARSE)
+    # While withdrawn, when it sends no state.
+    faults: Counter = field(default=0, metadata=SPARSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -66,6 +112,14 @@ class Assignment:
     survey_rounds: Annotated[int, Interval(ge=1, le=8 * MAX_NODES)] = 8
     momentum: Annotated[int, Interval(ge=0, lt=MOMENTUM_SCALE)] = 0
     refused: Text = ""  # why the node is kept out
+    # The cluster's.
+    unit: Unit = field(default="", metadata=SPARSE)
+    # The least time between rounds, under `auto`.
+    hurry_s: Seconds = field(default=0.0, metadata=SPARSE)
+    # The largest K, up to that of the rules, that the members allow.
+    outliers: Outliers = field(default=0, metadata=SPARSE)
+    # Not 0 while listeners follow it; changes with them.
+    audience: Token = field(default=0, metadata=SPARSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -74,6 +128,12 @@ class Beacon:
 
     topology: Token
     term: Counter = 0  # 0 says that it has gone
+    one_path: bool = field(default=False, metadata=SPARSE)
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A roll call, by a service that has begun to listen. Resting nodes answer at once."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -100,6 +160,36 @@ class State:
     faults: Counter = 0
     last_fault: Text = ""
     rounds_per_second: Value = 0.0
+    low: Value | None = None
+    high: Value | None = None
+    resolution: Value = field(default=0.0, metadata=SPARSE)
+    # The K in force.
+    outliers: Outliers = field(default=0, metadata=SPARSE)
+    outliers_asked: Outliers = field(default=0, metadata=SPARSE)
+    warning: Text = field(default="", metadata=SPARSE)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Belief:
+    """What a node or a listener tells its own device. It does not travel."""
+
+    estimate: float | None = None
+    settled: bool = False
+    low: float | None = None
+    high: float | None = None
+    unit: str = ""
+    round: int = 0
+    local: float | None = None
+    samples: int = 0
+    resolution: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Listen:
+    """Subscribe to the shares of exactly these nodes, before sending anything that follows."""
+
+    nodes: frozenset[str] = frozenset()
+    calls: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,6 +2,7 @@
 
 Rules:
 - Presence expires: a node that stops beating has left, whatever it said last.
+- Silence is counted from when the next heartbeat was promised, so a resting node is not late.
 - An id belongs to one generation until that one leaves or expires. Neither a twin nor a replayed
   heartbeat can take it over.
 - Time in which the listener itself was deaf does not count against anyone.
@@ -10,7 +11,7 @@ Rules:
 from dataclasses import dataclass
 
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import LATE_AFTER_S, MAX_NODES, MAX_SEQUENCE_AHEAD
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_NODES, MAX_SEQUENCE_AHEAD
 from fieldmean.core.messages import Status
 
 _REMEMBERED_DEPARTURES = 100
@@ -72,7 +73,10 @@ class Roll:
         return overdue
 
     def silence_s(self, node: str, now: float) -> float:
-        return now - max(self.present[node].heard_at, self._listening_since)
+        """As for a node that beats every second."""
+        presence = self.present[node]
+        rest_s = max(0.0, presence.status.next_beat_s - HEARTBEAT_S)
+        return now - max(presence.heard_at + rest_s, self._listening_since)
 
     def _depart(self, node: str, reason: str) -> None:
         self.departed[node] = Departure(self.present.pop(node), reason)

@@ -25,6 +25,9 @@ class Scale:
             self.quantum = self.precision = 1
             self.per_unit = Fraction(rules.update_rule.real_scale)
         self._numerator, self._denominator = self.per_unit.as_integer_ratio()
+        self._per_quantum = float(self.per_unit * resolution)
+        # Fences travel in steps of a local mean, or of 1e-9 where that is a real number.
+        self.fence_step = self.precision if rules.quantized else int(self.per_unit) // 10**9
 
     def local_mean(self, total: int, count: int) -> int:
         """The paper's z~ = R(sum / count), in sub-units."""
@@ -38,6 +41,9 @@ class Scale:
         if self._quantizer == "ceil":
             return -(-subunits // self.quantum)
         return divide_half_up(subunits, self.quantum)
+
+    def to_quanta(self, subunits: int) -> float:
+        return subunits / self._per_quantum
 
     def to_float(self, subunits: int) -> float:
         return subunits * self._denominator / self._numerator

@@ -10,6 +10,7 @@ from fieldmean.core.algorithms.catalog import UPDATE_RULES, Algorithm
 from fieldmean.core.algorithms.rule import UpdateRule
 from fieldmean.core.draws import key_of
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.limits import MAX_OUTLIERS, MAX_REST_S
 
 Quantizer = Literal["floor", "ceil", "round"]
 Weights = Literal["round", "base"]
@@ -27,6 +28,9 @@ class Rules:
     period_s: float = 1.0
     deadline_s: float = 1.0
     last_round: int = 0  # 0: no end
+    auto: bool = False  # if so, `period_s` is the pace of a walk; see `node.pace`
+    rest_s: float = 0.0  # 0: never rest
+    outliers: int = 0  # K, as asked for
 
     def __post_init__(self) -> None:
         if not _is_step(self.resolution, finest=9):
@@ -45,6 +49,12 @@ class Rules:
             raise FieldmeanError("--seed must be from 0 to 2^53 - 1")
         if not 0 <= self.last_round < 2**53:
             raise FieldmeanError("--rounds must be from 0 to 2^53 - 1")
+        if self.rest_s and not self.auto:
+            raise FieldmeanError("--rest needs --period auto, as a number fixes the pace")
+        if self.rest_s and not 2 <= self.rest_s <= MAX_REST_S:
+            raise FieldmeanError("--rest must be from 2s to 1h, or 0 for none")
+        if not 0 <= self.outliers <= MAX_OUTLIERS:
+            raise FieldmeanError(f"--outliers must be from 0 to {MAX_OUTLIERS}")
 
     @property
     def update_rule(self) -> UpdateRule:

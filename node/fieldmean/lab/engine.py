@@ -11,71 +11,18 @@ import numpy as np
 
 from fieldmean.core.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
 from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
-from fieldmean.core.draws import link_key, loss_key
+from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import Graph
 from fieldmean.core.scale import Scale
-from fieldmean.core.settings import Rules
-from fieldmean.lab import draws
-from fieldmean.lab.momentum import link_ends, momentum_for
+from fieldmean.lab.fencing import Fencing
+from fieldmean.lab.momentum import momentum_for
+from fieldmean.lab.network import Network
 from fieldmean.lab.steps import STEPS, Array, Links
 
 
 def integer_type(largest: float | Fraction) -> Any:
     """Machine integers where they cannot overflow, and otherwise Python's: slow, but exact."""
     return np.int64 if largest < 2**62 else object
-
-
-class Network:
-    """A graph's links, and which of them are present or lose a share in each round."""
-
-    def __init__(self, graph: Graph, rules: Rules, loss: float) -> None:
-        self.names = names = list(graph)
-        self.size = len(names)
-        self.first, self.second = link_ends(graph)
-        if not rules.directed:  # the owner of a link comes first
-            swap = np.array([names[a] > names[b] for a, b in self._pairs()], bool)
-            self.first[swap], self.second[swap] = self.second[swap], self.first[swap]
-        self.rules, self.loss = rules, loss
-        self.everywhere = np.ones(len(self.first), bool)
-        pairs = [(names[a], names[b]) for a, b in self._pairs()]
-        seed, directed = rules.seed, rules.directed
-        if rules.link_probability < 1:
-            self._keys = draws.as_keys(link_key(seed, *pair, directed=directed) for pair in pairs)
-        if loss:
-            self._forward = draws.as_keys(loss_key(seed, a, b) for a, b in pairs)
-            self._backward = draws.as_keys(loss_key(seed, b, a) for a, b in pairs)
-        self._base_degrees = self._count(self.everywhere)
-
-    def present(self, round_: int) -> Array:
-        chance = self.rules.link_probability
-        return self.everywhere if chance == 1 else draws.uniform(self._keys, round_) < chance
-
-    def arrives(self, round_: int, *, forward: bool) -> Array:
-        if not self.loss:
-            return self.everywhere
-        return draws.uniform(self._forward if forward else self._backward, round_) >= self.loss
-
-    def degrees(self, present: Array) -> Array:
-        static = present is self.everywhere or self.rules.weights == "base"
-        return self._base_degrees if static else self._count(present)
-
-    def neighbours(self, round_: int) -> list[list[str]]:
-        lists: list[list[str]] = [[] for _ in self.names]
-        for (a, b), present in zip(self._pairs(), self.present(round_).tolist(), strict=True):
-            if present:
-                lists[a].append(self.names[b])
-                if not self.rules.directed:
-                    lists[b].append(self.names[a])
-        return lists
-
-    def _pairs(self) -> list[tuple[int, int]]:
-        return list(zip(self.first.tolist(), self.second.tolist(), strict=True))
-
-    def _count(self, present: Array) -> Array:
-        degrees = np.bincount(self.first[present], minlength=self.size)
-        if not self.rules.directed:
-            degrees += np.bincount(self.second[present], minlength=self.size)
-        return degrees
 
 
 class UndirectedEngine:
@@ -86,6 +33,7 @@ class UndirectedEngine:
     ) -> None:
         self._network, self._momentum, self._repair = network, momentum, repair
         self._scale = Scale(network.rules)
+        self.fencing: Fencing | None = None
         headroom = 8 * (MOMENTUM_SCALE if momentum else 1) * (network.size if network.loss else 1)
         self._type = integer_type((largest + 1) * self._scale.per_unit * headroom)
         self._excess = np.zeros(network.size, self._type)
@@ -105,7 +53,10 @@ class UndirectedEngine:
         )
         total, count = total.astype(kind, copy=False), count.astype(kind, copy=False)
         steps = (2 * factor * total + divisor * count) // (2 * divisor * count)
-        self._values = steps.astype(self._type, copy=False) * scale.precision + self._excess
+        means = steps.astype(self._type, copy=False) * scale.precision
+        if self.fencing:
+            means = np.array(self.fencing.clip(means.tolist()), self._type)
+        self._values = means + self._excess
         numerator, denominator = scale.per_unit.as_integer_ratio()
         # Above 2^53 a float would round twice, and differ from a live node in its last digit.
         exact = int(np.abs(self._values).max()) * denominator < 2**53 > numerator
@@ -116,6 +67,9 @@ class UndirectedEngine:
         network = self._network
         present = network.present(round_)
         degrees = network.degrees(present)
+        if self.fencing:
+            is_ready = self.fencing.is_ready
+            present = present & is_ready[network.first] & is_ready[network.second]
         divisors = 1 + np.maximum(degrees[network.first], degrees[network.second])
         levels = self._quantize(self._values)
         gaps = (levels[network.second] - levels[network.first]) * self._scale.quantum
@@ -148,6 +102,7 @@ class PushSumEngine:
         self._excess = np.zeros(network.size)
         self._weight = np.ones(network.size)
         self._means: Array | None = None
+        self.fencing: Fencing | None = None
         # What has been sent over each link and not yet heard.
         self._value_due, self._weight_due = np.zeros((2, len(network.first)))
 
@@ -158,6 +113,11 @@ class PushSumEngine:
     def open_round(self, total: Array, count: Array, decimals: int) -> Array:
         """mu(t) / v(t)."""
         last, self._means = self._means, np.asarray(total / count, np.float64) / 10.0**decimals
+        if self.fencing:
+            scale, shift = Scale(self._network.rules), ONE // 10**decimals
+            pairs = zip(total.tolist(), count.tolist(), strict=True)
+            means = self.fencing.clip([scale.local_mean(each * shift, n) for each, n in pairs])
+            self._means = np.array([scale.to_float(mean) for mean in means])
         return np.asarray((self._excess + (self._means if last is None else last)) / self._weight)
 
     def close_round(self, round_: int) -> None:
@@ -165,6 +125,8 @@ class PushSumEngine:
         assert self._means is not None
         present, heard = network.present(round_), network.arrives(round_, forward=True)
         able = self._weight >= MIN_SENDING_WEIGHT / WEIGHT_ONE
+        if self.fencing:
+            able &= self.fencing.is_ready
         portion = able / (1 + network.degrees(present))
         for held, kept, due in (
             (self._means + self._excess, self._excess, self._value_due),

@@ -15,9 +15,14 @@ from fieldmean.core.messages import State
 from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.core.monitor.figures import summarize
 from fieldmean.core.monitor.machine import member_from
-from fieldmean.core.node.estimate import Settling
+from fieldmean.core.monitor.suspects import suspects
+from fieldmean.core.movement import JUMP_QUANTA
+from fieldmean.core.node.survey import Settling
+from fieldmean.core.outliers import fitting
 from fieldmean.files.output import open_output, trace_line
-from fieldmean.lab.engine import Network, integer_type, new_engine
+from fieldmean.lab.engine import integer_type, new_engine
+from fieldmean.lab.fencing import Fencing
+from fieldmean.lab.network import Network
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows, window_length
 from fieldmean.lab.scenario import Scenario
 from fieldmean.lab.steps import Array
@@ -26,6 +31,28 @@ from fieldmean.sources import gaussian
 
 _MOST_NODES = 1_000_000
 _SHOW_EVERY_S = 0.5
+
+
+class _Judge:
+    """Whether live nodes would have settled, judged for all at once."""
+
+    def __init__(self, survey_rounds: int, resolution: float) -> None:
+        self.settled = False
+        self._survey_rounds, self._resolution = survey_rounds, resolution
+        self._settling, self._width = Settling(), 0
+
+    def see(self, round_: int, values: Array) -> None:
+        is_survey = round_ % self._survey_rounds == 0
+        if not (self.settled or is_survey):
+            return
+        low = math.floor(values.min() / self._resolution)
+        high = math.ceil(values.max() / self._resolution)
+        if not self.settled:
+            self.settled, self._width = self._settling.is_over(low, high), high - low
+        elif high - low > JUMP_QUANTA + 3 * self._width:
+            self.settled, self._settling = False, Settling()
+        elif is_survey:
+            self._width = max(high - low, self._width * 3 // 4)
 
 
 class Simulation:
@@ -46,8 +73,12 @@ class Simulation:
         kind = integer_type((largest + 1) * 10**self._decimals * (window or scenario.rounds))
         self._means = LocalMeans(self.network.size, window, kind)
         self._engine = new_engine(scenario.graph, self.network, largest)
+        self._outliers = fitting(options.outliers, self.network.size)
+        survey = survey_rounds(scenario.graph)
+        if self._outliers:
+            self._engine.fencing = Fencing(self.network, self._outliers, survey)
         self._rate = 0.0
-        self._settled = False
+        self._judge = _Judge(survey, float(scenario.rules.resolution))
 
     @property
     def local_means(self) -> Array:
@@ -56,27 +87,30 @@ class Simulation:
     def run(self) -> Iterator[None]:
         """Yields once in each round, when `values` holds y(t)."""
         feed, began = self._feed(), time.perf_counter()
-        settling, survey = Settling(), survey_rounds(self.scenario.graph)
-        resolution = float(self.scenario.rules.resolution)
         while self.round < self.scenario.rounds:
             self.round += 1
             next(feed, None)
             self.values = self._engine.open_round(
                 self._means.total, self._means.count, self._decimals
             )
-            if not self._settled and self.round % survey == 0:
-                low, high = self.values.min() / resolution, self.values.max() / resolution
-                self._settled = settling.is_over(math.floor(low), math.ceil(high))
+            self._judge.see(self.round, self.values)
             self._rate = self.round / (time.perf_counter() - began)
             yield
             if self.round < self.scenario.rounds:
                 self._engine.close_round(self.round)
 
+    def neighbours(self) -> list[list[str]]:
+        """Of each node, in this round."""
+        lists, fencing = self.network.neighbours(self.round), self._engine.fencing
+        if not fencing:
+            return lists
+        return [each if ready else [] for each, ready in zip(lists, fencing.is_ready, strict=True)]
+
     def dashboard(self) -> Dashboard:
         scenario, size = self.scenario, self.network.size
         is_listed = size <= MAX_NODES
-        settled = self._settled
-        neighbours = self.network.neighbours(self.round) if is_listed else None
+        settled = self._judge.settled
+        neighbours = self.neighbours() if is_listed else None
         values, means = self.values.tolist(), self.local_means.tolist()
         states = [
             State(
@@ -94,6 +128,8 @@ class Simulation:
                 directed=scenario.rules.directed,
                 loss=self.network.loss,
                 rounds_per_second=round(self._rate, 3),
+                outliers=self._outliers,
+                outliers_asked=scenario.rules.outliers,
             )
             for index, node in enumerate(scenario.nodes)
         ]
@@ -103,6 +139,11 @@ class Simulation:
             mass_drift=self._engine.drift + 0.0,
             status="settled" if settled else "settling",
             settled=settled,
+            suspects=suspects(
+                dict(zip(scenario.nodes, means, strict=True)),
+                scenario.unit,
+                float(scenario.rules.resolution),
+            ),
             members=tuple(member_from(node, state) for node, state in listed),
         )
 
@@ -131,7 +172,7 @@ def simulate(options: SimulateOptions, show: Callable[[Dashboard], None] | None)
         show_at = time.monotonic()
         for _ in simulation.run():
             if trace:
-                neighbours = simulation.network.neighbours(simulation.round)
+                neighbours = simulation.neighbours()
                 rows = zip(
                     simulation.scenario.nodes, simulation.values.tolist(), neighbours, strict=True
                 )

@@ -8,7 +8,8 @@ import numpy as np
 
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
-from fieldmean.lab.engine import Network, new_engine
+from fieldmean.lab.engine import new_engine
+from fieldmean.lab.network import Network
 from fieldmean.lab.samples import LARGEST_GAUSSIAN, LocalMeans, gaussian_rows
 from fieldmean.lab.steps import Array
 from fieldmean.sources.gaussian import DECIMALS, paper_belief

@@ -2,15 +2,33 @@
 
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Final
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from fieldmean.core.algorithms.catalog import Algorithm
+from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
 from fieldmean.core.settings import Quantizer, Rules, Weights
 from fieldmean.options.base import HIDDEN, AnyCase, Id, Options, Seconds, option
 from fieldmean.options.broker import Listen, ServiceOptions
+
+AUTO: Final = "auto"
+_WALK_S = 1.0
+
+
+def _period(value: object) -> object:
+    if isinstance(value, str) and value.strip().lower() == AUTO:
+        return AUTO
+    try:
+        return TypeAdapter(Seconds).validate_python(value)
+    except ValidationError:
+        raise FieldmeanError(
+            f"{str(value)[:60]!r} is not `auto` or a duration such as 0.5"
+        ) from None
+
+
+Period = Annotated[float | str, BeforeValidator(_period)]
 
 
 class ClusterOptions(Options):
@@ -25,13 +43,19 @@ class ClusterOptions(Options):
     precision: Decimal | None = option(
         None, "The step of a local mean; 0 for the finest. Default: a tenth of the resolution."
     )
-    period: Seconds = option(1.0, "Seconds per round; 0 is as fast as possible.")
+    outliers: int = option(
+        0, "Count this many of the highest and of the lowest sensors as the next one in."
+    )
+    period: Period = option(
+        AUTO, "`auto` hurries while there is news. Or seconds per round; 0 is as fast as possible."
+    )
     deadline: Seconds | None = option(
         None, "Seconds to wait for a neighbour. Default: the period, kept within 0.25 to 5."
     )
     seed: int = option(0, "Seeds the graph, its links and any made-up samples.")
 
-    def rules(self, last_round: int = 0) -> Rules:
+    def rules(self, last_round: int = 0, rest_s: float = 0.0) -> Rules:
+        period_s = _WALK_S if isinstance(self.period, str) else self.period
         # An absurd resolution is left for `Rules` to name, and must not overflow here.
         tenth = min(self.resolution.copy_abs(), Decimal(10**6)) / 10
         return Rules(
@@ -42,9 +66,12 @@ class ClusterOptions(Options):
             weights=self.weights,
             link_probability=self.link_probability,
             seed=self.seed,
-            period_s=self.period,
-            deadline_s=min(max(self.period, 0.25), 5.0) if self.deadline is None else self.deadline,
+            period_s=period_s,
+            deadline_s=min(max(period_s, 0.25), 5.0) if self.deadline is None else self.deadline,
             last_round=last_round,
+            auto=self.period == AUTO,
+            rest_s=rest_s,
+            outliers=self.outliers,
         )
 
 
@@ -56,8 +83,13 @@ class PresenceOptions(ServiceOptions):
 
 class TopologyOptions(PresenceOptions, ClusterOptions):
     expect: int = option(1, "Hold round 1 until this many nodes are present.", ge=1, le=MAX_NODES)
+    rest: Seconds = option(
+        0.0, "While nothing moves, slow down to a round in this long, such as 30s; 0 never does."
+    )
     cluster_unit: str | None = option(
-        None, "Keep out nodes in another unit. Default: that of the first nodes.", max_length=24
+        None,
+        "Nodes convert to this unit, or are kept out. Default: the first nodes'.",
+        max_length=24,
     )
     last_round: int = Field(0, json_schema_extra=HIDDEN)
 

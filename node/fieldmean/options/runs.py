@@ -1,16 +1,21 @@
 """`demo`, `simulate` and `paper`."""
 
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import (
-    Field,
-)
+from pydantic import BeforeValidator, Field
 
 from fieldmean.options.base import Options, Seconds, option
 from fieldmean.options.broker import BrokerOptions, Listen, Url
-from fieldmean.options.cluster import ClusterOptions
+from fieldmean.options.cluster import AUTO, ClusterOptions
 from fieldmean.options.readings import WindowOptions
 from fieldmean.options.tables import DataOptions
+
+_PERIOD_S = 0.05
+# A run has a sample for each round, and so a fixed pace. One file may serve `topology` too.
+_FixedPeriod = Annotated[
+    Seconds, BeforeValidator(lambda value: _PERIOD_S if str(value).lower() == AUTO else value)
+]
 
 
 class RunOptions(ClusterOptions, WindowOptions, DataOptions):
@@ -21,7 +26,7 @@ class RunOptions(ClusterOptions, WindowOptions, DataOptions):
     loss: float = option(0.0, "The chance that a receiver drops a share.", ge=0, lt=1)
     trace: Path | None = option(None, "Write every node's value in every round as JSON Lines.")
     json_output: bool = Field(False, description="Print only the final dashboard, as JSON.")
-    period: Seconds = option(0.05, "Seconds per round; 0 is as fast as possible.")
+    period: _FixedPeriod = option(_PERIOD_S, "Seconds per round; 0 is as fast as possible.")
 
 
 class DemoOptions(RunOptions, BrokerOptions):

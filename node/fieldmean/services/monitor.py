@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from fieldmean.core.limits import HEARTBEAT_S
-from fieldmean.core.messages import Beacon, State, Status
+from fieldmean.core.messages import Beacon, Call, State, Status
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.core.monitor.machine import MonitorMachine
 from fieldmean.mqtt.connection import Publication
@@ -49,9 +49,14 @@ class MonitorService(Service):
         self.machine.roll.resume(now)
         # Until every node has had time to beat, a dashboard would show only some of them.
         self._warm_at = now + _WARM_UP_S if online else math.inf
-        if not online:
+        if online:
+            self.connection.publish(self.topics.call, encode(Call()))
+        else:
             for view in self.views:
                 view(STALE)
+
+    def on_paths(self) -> None:
+        self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "state":

@@ -1,12 +1,14 @@
-"""A node on a broker: carries messages to and from its state machine."""
+"""A node or a listener on a broker: carries messages to and from its state machine."""
 
 import math
 import time
 from collections.abc import Callable
 
 from fieldmean.core import draws
-from fieldmean.core.messages import Assignment, Notice, Share, State, Status
-from fieldmean.core.node.machine import Listen, NodeMachine
+from fieldmean.core.messages import Assignment, Belief, Call, Listen, Notice, Share, State, Status
+from fieldmean.core.node import report
+from fieldmean.core.node.listener import ListenerMachine
+from fieldmean.core.node.machine import NodeMachine
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.core.node.sensor import Sensor
 from fieldmean.mqtt.connection import Publication
@@ -16,63 +18,92 @@ from fieldmean.wire.messages import decode, decode_share, encode
 
 
 class NodeService(Service):
-    def __init__(self, options: MemberOptions, sensor: Sensor, *, wait: bool = False) -> None:
+    def __init__(
+        self, options: MemberOptions, sensor: Sensor | None, *, wait: bool = False
+    ) -> None:
+        """With no sensor, it only listens."""
         super().__init__(options, options.id)
-        self.machine = NodeMachine(options.id, new_token(), sensor, wait=wait)
+        self.machine = (
+            NodeMachine(options.id, new_token(), sensor, wait=wait)
+            if sensor
+            else ListenerMachine(options.id, new_token())
+        )
         self.on_round: Callable[[Rounds], None] | None = None
-        self.on_state: Callable[[State], None] | None = None
+        self.on_belief: Callable[[Belief], None] | None = None
         self.simulated_loss, self.loss_seed = 0.0, 0
+        self._node = options.id
         self._share_topic = self.topics.share(options.id)
         self._state_topic = self.topics.state(options.id)
         self._status_topic = status = self.topics.status(options.id)
-        self.connection.will = Publication(status, encode(self.machine.last_will()))
-        self.connection.farewell = lambda: [Publication(status, encode(self.machine.farewell()))]
-        self.connection.check_publishing([status, self._state_topic])
-        self._listen_to(frozenset())
+        membership = self.machine.membership
+        self.connection.will = Publication(status, encode(membership.last_will()))
+        self.connection.farewell = lambda: [Publication(status, encode(membership.farewell()))]
+        self.connection.check_publishing([status, self._state_topic] if sensor else [status])
+        self._subscribe(Listen())
+
+    def on_reading(self) -> None:
+        self.wake_at(-math.inf)
+
+    def ask_for_belief(self) -> None:
+        """At rest, the next would be long in coming."""
+        self.machine.repeat_if_resting()
+        self.wake_at(-math.inf)
 
     def on_online(self, online: bool) -> None:
         self.machine.set_online(online, time.monotonic())
         super().on_online(online)
 
+    def on_paths(self) -> None:
+        self.machine.membership.set_one_path(0 < self.connection.paths_up < self.connection.paths)
+        super().on_paths()
+
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "share":
             share = decode_share(payload)
             self.machine.receive_share(node, share, lost=self._is_lost(node, share))
-            if self.machine.due_at() <= now:
-                self.wake_at(self.tick(now))
+            due_at = self.machine.due_at()
+            self.wake_at(self.tick(now) if due_at <= now else due_at)
             return
         if kind == "assign":
             self.machine.receive_assignment(decode(Assignment, payload), now)
         elif kind == "status":
             self.machine.receive_own_status(decode(Status, payload), now)
+        elif kind == "call":
+            decode(Call, payload)
+            self.machine.receive_call()
         self.wake_at(-math.inf)
 
     def tick(self, now: float) -> float:
-        self.machine.dropped = self.dropped
-        for output in self.machine.step(now):
+        machine = self.machine
+        if isinstance(machine, NodeMachine):
+            machine.dropped = self.dropped
+        for output in machine.step(now):
             match output:
                 case Share():
                     self.connection.publish(self._share_topic, encode(output))
-                    if self.on_round and self.machine.rounds:
-                        self.on_round(self.machine.rounds)
+                    if self.on_round and isinstance(machine, NodeMachine) and machine.rounds:
+                        self.on_round(machine.rounds)
                 case State():
                     self.connection.publish(self._state_topic, encode(output))
-                    if self.on_state:
-                        self.on_state(output)
+                    if self.on_belief:
+                        self.on_belief(report.belief(output))
+                case Belief() if self.on_belief:
+                    self.on_belief(output)
                 case Status():
                     self.connection.publish(self._status_topic, encode(output))
                 case Listen():
-                    self._listen_to(output.nodes)
+                    self._subscribe(output)
                 case Notice():
                     self.announce(output)
-        return self.machine.due_at()
+        return machine.due_at()
 
-    def _listen_to(self, neighbours: frozenset[str]) -> None:
-        own = [self.topics.assign(self.machine.node), self._status_topic]
-        self.connection.subscribe_to(own + [self.topics.share(name) for name in neighbours])
+    def _subscribe(self, listen: Listen) -> None:
+        own = [self.topics.assign(self._node), self._status_topic]
+        calls = [self.topics.call] if listen.calls else []
+        self.connection.subscribe_to([*own, *calls, *map(self.topics.share, listen.nodes)])
 
     def _is_lost(self, sender: str, share: Share) -> bool:
         if not self.simulated_loss:
             return False
-        key = draws.loss_key(self.loss_seed, sender, self.machine.node)
+        key = draws.loss_key(self.loss_seed, sender, self._node)
         return draws.uniform(key, share.round) < self.simulated_loss

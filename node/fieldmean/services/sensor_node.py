@@ -1,9 +1,10 @@
-"""`fieldmean node`: a source, its intake and a node, run together."""
+"""`fieldmean node`: a source, its intake, a node and its output, run together."""
 
 import asyncio
 import contextlib
-import math
+from collections.abc import Awaitable, Callable
 
+from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.files.output import trace_line
 from fieldmean.options.node import NodeOptions
@@ -11,16 +12,21 @@ from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService
+from fieldmean.services.output import Output
 from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import open_source
 
 
 async def run_node(options: NodeOptions) -> None:
-    source = open_source(options, options.id)
-    intake = Intake(options, source.identity, source.default_silence_s, source.habits)
-    service = NodeService(options, intake.sensor, wait=options.lockstep)
-    service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
     with contextlib.ExitStack() as stack:
+        if options.listen and options.source:
+            raise FieldmeanError("give --listen or --source, not both: a listener has no sensor")
+        output = options.output and Output(options.output, options.cluster, options.id)
+        service, jobs = (NodeService(options, None), []) if options.listen else _sensing(options)
+        service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
+        if output:
+            service.on_belief = output.show
+            jobs.append(output.run)
         if options.trace_file:
             trace = stack.enter_context(options.trace_file.open("w"))
 
@@ -28,13 +34,18 @@ async def run_node(options: NodeOptions) -> None:
                 trace.write(trace_line(rounds.round, options.id, rounds.value, rounds.present))
 
             service.on_round = write_trace
-        jobs = [service.run(), intake.keep_saved()]
-        if isinstance(source, ReplaySource):
-            _replay(source, intake)
-        else:
-            intake.on_change = lambda: service.wake_at(-math.inf)
-            jobs.append(_follow(source, intake, service))
-        await first_to_finish(*jobs)
+        await first_to_finish(service.run(), *(job() for job in jobs))
+
+
+def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Awaitable[None]]]]:
+    source = open_source(options, options.id)
+    intake = Intake(options, source.identity, source.default_silence_s, source.habits)
+    service = NodeService(options, intake.sensor, wait=options.lockstep)
+    if isinstance(source, ReplaySource):
+        _replay(source, intake)
+        return service, [intake.keep_saved]
+    intake.on_change = service.on_reading
+    return service, [intake.keep_saved, lambda: _follow(source, intake, service)]
 
 
 def _replay(source: ReplaySource, intake: Intake) -> None:
@@ -53,7 +64,7 @@ def _replay(source: ReplaySource, intake: Intake) -> None:
 async def _follow(source: LiveSource, intake: Intake, service: NodeService) -> None:
     async with contextlib.aclosing(source.events()) as events:
         async for event in events:
-            if intake.take(event) and not service.machine.rounds:
-                service.wake_at(-math.inf)
+            if intake.take(event):
+                service.on_reading()
     log.info("the source has ended")
     await asyncio.Event().wait()

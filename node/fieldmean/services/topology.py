@@ -3,7 +3,7 @@
 import time
 
 from fieldmean.core.limits import MAX_NODES
-from fieldmean.core.messages import Beacon, Notice, Status
+from fieldmean.core.messages import Beacon, Call, Notice, Status
 from fieldmean.core.topology.machine import Assign, Momentum, TopologyMachine, TopologyPlan
 from fieldmean.core.units import canonical_unit
 from fieldmean.files.graph import graph_plan, require_whole
@@ -17,7 +17,7 @@ _TICK_S = 0.05
 
 
 def topology_plan(options: TopologyOptions, momentum_for: Momentum | None) -> TopologyPlan:
-    rules, graph = options.rules(options.last_round), graph_plan(options)
+    rules, graph = options.rules(options.last_round, options.rest), graph_plan(options)
     if graph.kind == "fixed":
         require_whole(graph, graph.nodes, rules)
     return TopologyPlan(
@@ -42,6 +42,9 @@ class TopologyService(Service):
     def on_online(self, online: bool) -> None:
         self.machine.set_online(online, time.monotonic())
 
+    def on_paths(self) -> None:
+        self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
+
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "status":
             self.machine.receive_status(node, decode(Status, payload), now)
@@ -56,6 +59,8 @@ class TopologyService(Service):
                     self.connection.publish(topic, encode(output.assignment))
                 case Beacon():
                     self.connection.publish(self.topics.topology, encode(output))
+                case Call():
+                    self.connection.publish(self.topics.call, encode(output))
                 case Notice():
                     self.announce(output)
         return now + _TICK_S

@@ -18,15 +18,34 @@ from pydantic import (
 from pydantic_core import to_json
 
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import MAX_COUNTER, MAX_DASHBOARD_BYTES, MAX_DEGREE, MAX_MESSAGE_BYTES
-from fieldmean.core.messages import Assignment, Beacon, Counter, Share, State, Status, Token
+from fieldmean.core.limits import (
+    MAX_COUNTER,
+    MAX_DASHBOARD_BYTES,
+    MAX_DEGREE,
+    MAX_MESSAGE_BYTES,
+    MAX_OUTLIERS,
+)
+from fieldmean.core.messages import (
+    SPARSE,
+    Assignment,
+    Beacon,
+    Call,
+    Counter,
+    Extreme,
+    Opinion,
+    Share,
+    State,
+    Status,
+    Token,
+)
 from fieldmean.core.monitor.dashboard import Dashboard
 
 VERSION = 1
 
-Message = Share | State | Status | Assignment | Beacon | Dashboard
-Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Dashboard)
-_ADAPTERS: dict[type, TypeAdapter[Any]] = {}
+Message = Share | State | Status | Assignment | Beacon | Call | Dashboard
+Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Call, Dashboard)
+_Schema = tuple[TypeAdapter[Any], list[tuple[str, object]]]
+_SCHEMAS: dict[type, _Schema] = {}
 
 # An integer too large for a JavaScript reader travels as a string of digits.
 _Integer = Annotated[
@@ -52,11 +71,25 @@ class _WireShare(_Versioned):
     f: Annotated[dict[str, _Integer | tuple[_Integer, _Integer]], Field(max_length=MAX_DEGREE)] = {}
     b: tuple[_Integer, _Integer]
     j: Counter = 0
+    x: Annotated[tuple[str, ...], Field(max_length=MAX_DEGREE)] = ()
+    o: Annotated[
+        tuple[tuple[_Integer, Token, Token], ...], Field(max_length=2 * MAX_OUTLIERS + 2)
+    ] = ()
+    e: tuple[Token, Token, _Integer] | tuple[Token, Token, _Integer, _Integer, _Integer] | None = (
+        None
+    )
 
 
 def encode(message: Message) -> bytes:
-    if not isinstance(message, Share):
-        return b'{"v":%d,%s' % (VERSION, _adapter(type(message)).dump_json(message)[1:])
+    if isinstance(message, Share):
+        return _encode_share(message)
+    adapter, sparse = _schema(type(message))
+    unsaid = {name for name, default in sparse if getattr(message, name) == default}
+    fields = adapter.dump_json(message, exclude=unsaid)[1:-1]
+    return b'{"v":%d%s}' % (VERSION, fields and b"," + fields)
+
+
+def _encode_share(message: Share) -> bytes:
     fields: dict[str, object] = {"v": VERSION, "r": message.round, "k": message.key}
     if message.level:
         fields["q"] = _exact(message.level)
@@ -70,6 +103,13 @@ def encode(message: Message) -> bytes:
     fields["b"] = (_exact(message.bounds[0]), _exact(message.bounds[1]))
     if message.disturbed:
         fields["j"] = message.disturbed
+    if message.deaf_to:
+        fields["x"] = message.deaf_to
+    if message.extremes:
+        fields["o"] = [(_exact(value), tag, age) for value, tag, age in message.extremes]
+    if message.opinion:
+        settled, next_ms, estimate, interval = message.opinion
+        fields["e"] = (int(settled), next_ms, *map(_exact, (estimate, *interval)))
     return to_json(fields)
 
 
@@ -90,6 +130,9 @@ def decode_share(payload: bytes) -> Share:
         links={peer: f if isinstance(f, tuple) else (f,) for peer, f in wire.f.items()},
         bounds=wire.b,
         disturbed=wire.j,
+        deaf_to=wire.x,
+        extremes=tuple(map(Extreme._make, wire.o)),
+        opinion=wire.e and Opinion(bool(wire.e[0]), wire.e[1], wire.e[2], wire.e[3:]),
     )
 
 
@@ -97,7 +140,7 @@ def decode(kind: type[Plain], payload: bytes) -> Plain:
     _check_size(payload, MAX_DASHBOARD_BYTES if kind is Dashboard else MAX_MESSAGE_BYTES)
     _check_version(payload)
     try:
-        message: Plain = _adapter(kind).validate_json(payload, strict=True)
+        message: Plain = _schema(kind)[0].validate_json(payload, strict=True)
     except ValidationError as error:
         raise _malformed(error) from None
     return message
@@ -107,11 +150,13 @@ def as_json(message: Dashboard) -> dict[str, Any]:
     return {"v": VERSION, **dataclasses.asdict(message)}
 
 
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    """Built on first use: a node never pays for the dashboard's."""
-    if kind not in _ADAPTERS:
-        _ADAPTERS[kind] = TypeAdapter(kind)
-    return _ADAPTERS[kind]
+def _schema(kind: type) -> _Schema:
+    """A message's adapter and sparse fields. Built on first use, so that a node never pays for
+    the dashboard's."""
+    if kind not in _SCHEMAS:
+        sparse = [(f.name, f.default) for f in dataclasses.fields(kind) if f.metadata == SPARSE]
+        _SCHEMAS[kind] = (TypeAdapter(kind), sparse)
+    return _SCHEMAS[kind]
 
 
 def _exact(number: int) -> int | str:

@@ -11,6 +11,7 @@ class Topics:
         self.root = f"fieldmean/{cluster}/"
         self.dashboard = self.root + "dashboard"
         self.topology = self.root + "topology"
+        self.call = self.root + "call"
         self.home_assistant = self.root + "homeassistant"
 
     def share(self, node: str) -> str:

@@ -81,6 +81,10 @@ class FlowLedger:
             else:
                 flow.last_step = 0
 
+    def values_in(self, heard: Mapping[str, Share]) -> list[float]:
+        """The neighbours' Q(y), in the sensor's unit."""
+        return [self.scale.to_float(share.level * self.scale.quantum) for share in heard.values()]
+
     def _repair(self, flow: Flow, share: Share) -> None:
         total, last_step, *_ = (*share.links.get(self._node, ()), 0, 0)
         flow.total, flow.last_step = -total, -last_step

@@ -70,5 +70,9 @@ class PushSumLedger:
             self.weight += weight - seen_weight
             self.received[peer] = (value, weight)
 
+    def values_in(self, heard: Mapping[str, Share]) -> list[float]:
+        """Running totals do not tell a neighbour's mu / v."""
+        return []
+
     def _totals(self, share: Share) -> tuple[int, ...]:
         return share.links.get(self._node) or share.links.get(EVERYONE, ())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldmean.core.messages import Counter, NodeId, Ratio, Text, Unit, Value
+from fieldmean.core.messages import Counter, NodeId, Outliers, Ratio, Text, Unit, Value
 
 # A monitor publishes every second. A reader that hears nothing for this long should not trust it.
 STALE_AFTER_S = 5.0
@@ -28,6 +28,11 @@ class Member:
     last_fault: Text = ""
     neighbors: tuple[NodeId, ...] = ()
     hears: tuple[NodeId, ...] = ()
+    low: Value | None = None
+    high: Value | None = None
+    resting: bool = False
+    listens: bool = False
+    warning: Text = ""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,6 +58,13 @@ class Dashboard:
     rounds_per_second: Value = 0.0
     dropped: Counter = 0
     updated_at: Value | None = None
+    plain_mean: Value | None = None
+    outliers: Outliers = 0
+    outliers_asked: Outliers = 0
+    suspects: tuple[NodeId, ...] = ()
+    astray: bool = False
+    one_path: tuple[NodeId, ...] = ()
+    services_on_one_path: tuple[Text, ...] = ()
     members: tuple[Member, ...] = ()
 
 

@@ -5,21 +5,30 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
+from fieldmean.core.fixed import tidy
 from fieldmean.core.messages import State
 from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.core.outliers import fitting, winsorized_mean
+
+_ROUNDING_QUANTA = 5
 
 
 def summarize(states: Sequence[State]) -> Dashboard:
     if not states:
         return Dashboard()
     estimates = [state.estimate for state in states]
-    target = fmean([state.local for state in states])
+    means = [state.local for state in states]
+    outliers = fitting(max(state.outliers for state in states), len(states))
+    target = winsorized_mean(means, outliers)
     rounds = {state.round for state in states}
     dashboard = Dashboard(
         round=max(rounds),
         nodes=len(states),
         average=tidy(fmean(estimates)),
         target=tidy(target),
+        plain_mean=tidy(fmean(means)),
+        outliers=outliers,
+        outliers_asked=max(state.outliers_asked for state in states),
         disagreement=tidy(max(estimates) - min(estimates)),
         tracking_error=tidy(fmean([abs(estimate - target) for estimate in estimates])),
         unit=next((state.unit for state in states if state.unit), ""),
@@ -28,7 +37,7 @@ def summarize(states: Sequence[State]) -> Dashboard:
     )
     true_means = [state.true_mean for state in states if state.true_mean is not None]
     if len(true_means) == len(states):
-        truth = fmean(true_means)
+        truth = winsorized_mean(true_means, outliers)
         error = fmean([abs(estimate - truth) for estimate in estimates])
         dashboard = replace(dashboard, error=tidy(error))
     if len(rounds) == 1:
@@ -39,6 +48,10 @@ def summarize(states: Sequence[State]) -> Dashboard:
     return dashboard
 
 
-def tidy(value: float) -> float:
-    """Without the last digits of float arithmetic, which only make the JSON hard to read."""
-    return float(f"{value:.13g}")
+def is_astray(dashboard: Dashboard, states: Sequence[State], usual_quanta: float) -> bool:
+    """Whether an estimate is further from the target than the typical node's noise explains."""
+    resolution = max((state.resolution for state in states), default=0.0)
+    if not resolution or dashboard.target is None:
+        return False  # older nodes do not say what a quantum is
+    farthest = max(abs(state.estimate - dashboard.target) for state in states)
+    return farthest > (usual_quanta + _ROUNDING_QUANTA) * resolution

@@ -4,48 +4,67 @@ Rules:
 - A node contributes while it is present and has sent a state.
 - Figures come from the newest round that all have reported, or else from each node's last state.
 - The network is split if the links on which shares are arriving do not connect it.
+- It is settled only if the nodes say so, and the figures bear them out.
 """
 
 import math
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from statistics import median_high
 
 from fieldmean.core import graphs
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.ids import natural_order
-from fieldmean.core.limits import LATE_AFTER_S
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S
 from fieldmean.core.messages import Beacon, State, Status
 from fieldmean.core.monitor.dashboard import Dashboard, Member
-from fieldmean.core.monitor.figures import summarize
+from fieldmean.core.monitor.figures import is_astray, summarize
+from fieldmean.core.monitor.suspects import suspects
+from fieldmean.core.movement import JUMP_QUANTA, Movement
 from fieldmean.core.presence import Presence, Roll
+from fieldmean.core.settings import Rules
 
 _STATES_KEPT = 4
 _DEPARTURE_SHOWN_S = 3600.0
+_DEFAULT_RESOLUTION = float(Rules().resolution)
+
+
+@dataclass(slots=True)
+class _History:
+    states: deque[State] = field(default_factory=lambda: deque(maxlen=_STATES_KEPT))
+    movement: Movement = field(default_factory=Movement)
 
 
 class MonitorMachine:
     def __init__(self, presence_timeout_s: float) -> None:
         self.roll = Roll(presence_timeout_s)
         self.dropped = 0
-        self._states: dict[str, deque[State]] = {}
-        self._leader, self._leader_heard_at = 0, -math.inf
+        self.one_path = False
+        self._histories: dict[str, _History] = {}
+        self._resolution = _DEFAULT_RESOLUTION
+        self._leader, self._leader_heard_at = Beacon(topology=0), -math.inf
 
     def receive_beacon(self, beacon: Beacon, now: float) -> None:
         if beacon.term:
-            self._leader, self._leader_heard_at = beacon.topology, now
-        elif beacon.topology == self._leader:
+            self._leader, self._leader_heard_at = beacon, now
+        elif beacon.topology == self._leader.topology:
             self._leader_heard_at = -math.inf
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
         if self.roll.hear(node, status, now) and status.status != "online":
-            self._states.pop(node, None)
+            self._histories.pop(node, None)
 
     def receive_state(self, node: str, state: State) -> None:
         presence = self.roll.present.get(node)
         status = presence.status if presence else None
-        if not status or (status.status, status.generation) != ("online", state.generation):
+        if not (presence and status) or (status.status, status.generation) != (
+            "online",
+            state.generation,
+        ):
             return  # its heartbeat has not reached us yet
-        states = self._states.setdefault(node, deque(maxlen=_STATES_KEPT))
+        if not (history := self._histories.get(node)):
+            history = _History()
+        states = history.states
         # The heartbeat is a second witness, so that one wrong state cannot block those after it.
         if state.round > status.round + 2**20:
             raise RejectedError("far-future", f"round {state.round}")
@@ -54,13 +73,18 @@ class MonitorMachine:
         while states and states[-1].round >= state.round:
             states.pop()
         states.append(state)
+        self._histories[node] = history
+        self._resolution = state.resolution or self._resolution
+        history.movement.learn(state.local / self._resolution, presence.heard_at)
 
     def dashboard(self, now: float) -> Dashboard:
         for node in self.roll.expire(now):
-            self._states.pop(node, None)
-        states = self._coherent_states()
+            self._histories.pop(node, None)
+        latest = {node: history.states[-1] for node, history in self._histories.items()}
+        states = self._coherent_states(latest)
+        figures = summarize(list(states.values()))
         members = [
-            self._member(node, presence, states.get(node), now)
+            self._member(node, presence, states.get(node), figures.unit, now)
             for node, presence in self.roll.present.items()
         ] + [
             Member(id=node, status="departed", reason=left.reason, last_heard_s=round(age_s, 1))
@@ -70,16 +94,26 @@ class MonitorMachine:
         members.sort(key=lambda member: natural_order(member.id))
         late = tuple(member.id for member in members if member.status == "late")
         parts = _parts(states)
-        agreed = all(state.settled for state in states.values()) and all(
+        agreed = all(state.settled for state in (*states.values(), *latest.values())) and all(
             name in states for state in states.values() for name in state.hears
         )
+        tolerances = [history.movement.tolerance for history in self._histories.values()]
+        usual = median_high(tolerances or [JUMP_QUANTA])
+        astray = agreed and is_astray(figures, list(states.values()), usual)
+        topology_online = now - self._leader_heard_at < LATE_AFTER_S
+        services = {"topology": topology_online and self._leader.one_path, "monitor": self.one_path}
+        means = {node: state.local for node, state in states.items()}
         dashboard = replace(
-            summarize(list(states.values())),
+            figures,
+            suspects=suspects(means, figures.unit, self._resolution),
+            astray=astray and len(parts) < 2,
+            one_path=tuple(member.id for member in members if self._has_one_path(member.id)),
+            services_on_one_path=tuple(name for name, is_so in services.items() if is_so),
             split=len(parts) > 1,
             parts=tuple(map(tuple, parts)) if len(parts) > 1 else (),
             late=late,
             departed=tuple(member.id for member in members if member.status == "departed"),
-            topology_online=now - self._leader_heard_at < LATE_AFTER_S,
+            topology_online=topology_online,
             dropped=self.dropped,
             members=tuple(members),
         )
@@ -87,28 +121,45 @@ class MonitorMachine:
             return dashboard
         if late or dashboard.split:
             return replace(dashboard, status="late" if late else "split")
-        return replace(dashboard, status="settled" if agreed else "settling", settled=agreed)
+        settled = agreed and not astray
+        return replace(dashboard, status="settled" if settled else "settling", settled=settled)
 
-    def _coherent_states(self) -> dict[str, State]:
-        latest = {node: states[-1] for node, states in self._states.items()}
+    def _has_one_path(self, node: str) -> bool:
+        return node in self.roll.present and self.roll.present[node].status.one_path
+
+    def _coherent_states(self, latest: dict[str, State]) -> dict[str, State]:
         common = min((state.round for state in latest.values()), default=0)
         same_round = {
             node: state
-            for node, states in self._states.items()
-            for state in states
+            for node, history in self._histories.items()
+            for state in history.states
             if state.round == common
         }
         return same_round if len(same_round) == len(latest) else latest
 
-    def _member(self, node: str, presence: Presence, state: State | None, now: float) -> Member:
+    def _member(
+        self, node: str, presence: Presence, state: State | None, unit: str, now: float
+    ) -> Member:
         status = presence.status
         heard_s = round(now - presence.heard_at, 1)
         if status.status == "withdrawn" or status.status == "refused":
-            return Member(id=node, status=status.status, reason=status.reason, last_heard_s=heard_s)
+            return Member(
+                id=node,
+                status=status.status,
+                reason=status.reason,
+                last_heard_s=heard_s,
+                faults=status.faults,
+                listens=status.listens,
+            )
         if state is None:
             return Member(id=node, status="joining", last_heard_s=heard_s)
         late = self.roll.silence_s(node, now) > LATE_AFTER_S
-        return member_from(node, state, heard_s, late=late)
+        member = member_from(node, state, heard_s, late=late)
+        if status.next_beat_s > HEARTBEAT_S:
+            member = replace(member, resting=True)
+        if unit and not (state.unit or state.warning):
+            member = replace(member, warning=f"it names no unit, so {unit} is assumed")
+        return member
 
 
 def member_from(node: str, state: State, heard_s: float = 0.0, *, late: bool = False) -> Member:
@@ -129,6 +180,9 @@ def member_from(node: str, state: State, heard_s: float = 0.0, *, late: bool = F
         last_fault=state.last_fault,
         neighbors=state.neighbors,
         hears=state.hears,
+        low=state.low,
+        high=state.high,
+        warning=state.warning,
     )
 
 

@@ -1,211 +1,221 @@
 """One node: messages and the time go in, and `step` returns what to send.
 
 Rules:
-- A node is known by its id and its generation, which is new at each start.
-- It beats every second, naming the assignment that it holds, so a lost one is sent again.
-- It takes only assignments newer than any before, so it never returns to an old epoch.
 - With no assignment it reports its own mean. With no recent reading it withdraws.
-- Of two nodes with one id, the one already in the cluster stays, and the other falls silent.
+- It looks at its mean at every step, and at least once a second, however far apart the rounds are.
+- A replayed source gives a sample a round, or under `auto` one a second.
+- Out of touch with its broker, or after a freeze, it holds its estimate and is unsettled.
+- A change between settled and unsettled is published at once.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_SEQUENCE_AHEAD, MAX_TEXT
-from fieldmean.core.messages import Assignment, Notice, Share, State, Status
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_TEXT
+from fieldmean.core.messages import Assignment, Belief, Listen, Notice, Share, State, Status
 from fieldmean.core.node import report
+from fieldmean.core.node.membership import Membership
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.standing import TRANSITIONS, Event, Standing
+from fieldmean.core.node.standing import Event, Standing
 
 _STATE_INTERVAL_S = 2.0
 
-
-@dataclass(frozen=True, slots=True)
-class Listen:
-    """Subscribe to the shares of exactly these nodes, before sending anything that follows."""
-
-    nodes: frozenset[str]
-
-
-Output = Listen | Status | Share | State | Notice
-
-
-@dataclass(slots=True)
-class _Held:
-    """What the node has from the topology service."""
-
-    serial: int = 0  # of the newest assignment ever taken
-    issuer: int = 0
-    refusal: str = ""
-    last_round: int = 0
+Output = Listen | Status | Share | State | Belief | Notice
 
 
 @dataclass(slots=True)
 class _Timers:
-    beat_at: float = -math.inf
+    stepped_at: float = math.inf
+    tick_at: float = -math.inf
     state_at: float = -math.inf
-    pull_at: float = -math.inf
-    twin_gone_at: float = -math.inf
 
 
 @dataclass(slots=True)
 class _Said:
-    beat: int = 0
+    round: int = 0
+    settled: bool = False
+    is_asked: bool = False
     reason: str = ""
     headline: str = ""
+    listen: Listen = Listen()  # noqa: RUF009  it is frozen
 
 
 class NodeMachine:
     def __init__(self, node: str, generation: int, sensor: Sensor, *, wait: bool = False) -> None:
         """With `wait`, a replayed source stops at its first sample until round 1."""
-        self.node = node
-        self.generation = generation
+        self.membership = Membership(node, generation)
         self.sensor = sensor
-        self.standing = Standing.JOINING
         self.rounds: Rounds | None = None  # only while ONLINE
         self.dropped = 0
         self._wait = wait
-        self._connected = False
         self._outbox: list[Output] = []
-        self._held, self._timers, self._said = _Held(), _Timers(), _Said()
+        self._timers, self._said = _Timers(), _Said()
 
     def set_online(self, online: bool, now: float) -> None:
-        self._connected = online
-        self._timers.beat_at = self._timers.state_at = -math.inf
-        if self.rounds:
-            self.rounds.pause_expiry(now)
+        was_in_touch = self.membership.is_in_touch(now)
+        self.membership.set_online(online)
+        self._timers.state_at = -math.inf
+        if self.rounds and not (online and was_in_touch):
+            self.rounds.lose_touch(now)
 
     def last_will(self) -> Status:
-        return Status(status="offline", generation=self.generation, reason="connection lost")
-
-    def farewell(self, reason: str = "stopped") -> Status:
-        self._said.beat += 1
-        return replace(self.last_will(), beat=self._said.beat, reason=reason)
+        return self.membership.last_will()
 
     def receive_share(self, sender: str, share: Share, *, lost: bool = False) -> None:
         """`lost` simulates loss without the wait for a deadline."""
+        self.membership.note_traffic()
         if self.rounds is None:
             raise RejectedError("non-neighbour")
         self.rounds.receive(sender, share, lost=lost)
 
     def receive_assignment(self, assignment: Assignment, now: float) -> None:
-        held = self._held
-        if assignment.generation != self.generation or assignment.serial == held.serial:
-            return  # meant for a twin, or sent again before our answer arrived
-        if assignment.serial < held.serial:
-            raise RejectedError("replayed", "an old assignment")
-        if assignment.serial > held.serial + MAX_SEQUENCE_AHEAD:
-            raise RejectedError("far-future", f"assignment {assignment.serial}")
-        if self.node in (*assignment.neighbors, *assignment.out_neighbors):
-            raise RejectedError("implausible", "an assignment links this node to itself")
         self._review_standing(now)
-        if not self._on(Event.TURNED_AWAY if assignment.refused else Event.ASSIGNED):
+        if not self.membership.hear_assignment(assignment):
             return
-        if self.standing is Standing.ONLINE:
-            if self.rounds:
-                self.rounds.assign(assignment, now)
-            else:
-                self.rounds = Rounds(self.node, assignment, held.last_round, now)
-            self._outbox.append(Listen(frozenset(assignment.neighbors)))
-        held.serial, held.issuer = assignment.serial, assignment.topology
-        held.refusal, self._timers.beat_at = assignment.refused, -math.inf
+        unit = self.sensor.unit
+        if assignment.unit and not assignment.refused:
+            self.sensor.express_in(assignment.unit)
+        if assignment.refused:
+            self.rounds = None
+        elif self.rounds and unit == self.sensor.unit:
+            self.rounds.assign(assignment, now)
+        else:
+            self.rounds = Rounds(self.membership.node, assignment, self._said.round, now)
 
     def receive_own_status(self, status: Status, now: float) -> None:
-        """Hear what is published under this node's id, which may come from a twin."""
-        if status.generation == self.generation or status.status == "offline":
-            return
         self._review_standing(now)
-        is_in = not (self._held.refusal or self.sensor.why_out(now))
-        theirs = (status.status == "online", status.topology > 0, status.generation)
-        if theirs < (is_in, self._held.issuer > 0, self.generation):
-            return
-        if self._on(Event.TWIN_HEARD):
-            text = f"another running node has the id {self.node!r}; standing by (change --id)"
-            self._outbox += [Notice(text, warning=True), self.farewell("duplicate id")]
-        self._timers.twin_gone_at = now + LATE_AFTER_S
+        self._outbox += self.membership.hear_status(
+            status, now, counts=not self.sensor.why_out(now)
+        )
+        self._review_standing(now)
+
+    def receive_call(self) -> None:
+        if self.membership.hear_call():
+            self._timers.state_at = -math.inf
+
+    def repeat_if_resting(self) -> None:
+        """Have the next step say what the node believes, without publishing it."""
+        self._said.is_asked = self._beat_gap_s() > HEARTBEAT_S
 
     def step(self, now: float) -> list[Output]:
-        """Do what is due, opening at most one round. Call it again at `due_at`."""
-        if self.rounds is None and now >= self._timers.pull_at:
-            self._timers.pull_at = now + HEARTBEAT_S
-            if self.sensor.pull and not (self._wait and self.sensor.local.count):
-                self.sensor.pull()
+        """Do what is due, opening at most one round. Call it again at `due_at`, and after each
+        reading."""
+        if is_tick := now >= self._timers.tick_at:
+            self._tick(now)
         self._review_standing(now)
-        if self.standing is not Standing.STANDING_BY:
-            self._take_part(now)
+        self._subscribe()
+        if self.rounds:
+            self._take_part(self.rounds, now, is_tick)
+        self._timers.stepped_at = now
+        if self.membership.standing is not Standing.STANDING_BY:
+            self._report(now)
         outputs, self._outbox = self._outbox, []
         return outputs
 
     def due_at(self) -> float:
-        beat_at = max(self._timers.beat_at, self._timers.twin_gone_at)
-        return min(beat_at, self.rounds.due_at() if self.rounds else self._timers.pull_at)
+        own = min(self.membership.beat_at(self._beat_gap_s()), self._timers.tick_at)
+        return min(own, self.rounds.due_at()) if self.rounds else own
 
-    def _on(self, event: Event) -> bool:
-        """Follow the table of transitions. False if the event is ignored in this standing."""
-        if not (standing := TRANSITIONS[self.standing].get(event)):
-            return False
-        self.standing = standing
-        if standing is not Standing.ONLINE:
-            if self.rounds:
-                self._outbox.append(Listen(frozenset()))
-            self.rounds, self._held.issuer, self._held.refusal = None, 0, ""
-        return True
+    def _tick(self, now: float) -> None:
+        on_time = now - self._timers.tick_at < HEARTBEAT_S / 2
+        self._timers.tick_at = (self._timers.tick_at if on_time else now) + HEARTBEAT_S
+        sensor = self.sensor
+        by_the_clock = not self.rounds or self.rounds.assignment.rules.auto
+        if sensor.pull and by_the_clock and not (self._wait and sensor.local.count):
+            sensor.pull()
 
     def _review_standing(self, now: float) -> None:
-        if now >= self._timers.twin_gone_at:
-            self._on(Event.TWIN_GONE)
-        self._on(Event.SENSOR_OUT if self.sensor.why_out(now) else Event.SENSOR_BACK)
+        membership = self.membership
+        membership.review(now)
+        membership.on(Event.SENSOR_OUT if self.sensor.why_out(now) else Event.SENSOR_BACK)
+        if self.rounds and membership.standing is not Standing.ONLINE:
+            self.rounds = None
+        if membership.standing in (Standing.WITHDRAWN, Standing.STANDING_BY):
+            if self._timers.state_at > -math.inf:  # a state has been published, and no longer holds
+                self._outbox.append(Belief(unit=self.sensor.unit))
+            self._timers.state_at, self._said.settled = -math.inf, False
 
-    def _take_part(self, now: float) -> None:
-        reason = self.sensor.why_out(now) or self._held.refusal
-        if reason != self._said.reason:
-            self._said.reason, self._timers.beat_at = reason, -math.inf
-        if self.rounds and not self._connected:
-            self.rounds.pause_expiry(now)
-        if self.rounds and self.rounds.is_ready_to_open(now):
-            self._open_round(self.rounds, now)
-        if now >= self._timers.beat_at:
-            self._heartbeat(reason, now)
-            headline, notice = report.news(reason, self.sensor, self.rounds)
-            if headline != self._said.headline:
-                self._said.headline = headline
-                self._outbox.append(notice)
-            if self.standing is not Standing.WITHDRAWN and now >= self._timers.state_at:
-                self._publish_state(now)
+    def _subscribe(self) -> None:
+        neighbours = frozenset(self.rounds.peers if self.rounds else ())
+        listen = Listen(neighbours, self.membership.needs_calls)
+        if listen != self._said.listen:
+            self._said.listen = listen
+            self._outbox.append(listen)
+
+    def _take_part(self, rounds: Rounds, now: float, is_tick: bool) -> None:
+        rules, local = rounds.assignment.rules, self.sensor.local
+        was_frozen = now - self._timers.stepped_at > LATE_AFTER_S
+        if was_frozen or not self.membership.is_in_touch(now):
+            rounds.lose_touch(now)
+        rounds.pace.may_rest = self.membership.was_called
+        is_due = rounds.is_ready_to_open(now)
+        if is_due and rounds.round and self.sensor.pull and not rules.auto:
+            self.sensor.pull()
+        local.expire(now)
+        if not is_due or (is_tick and rules.auto):
+            rounds.review(local, now, learn=is_tick and rules.auto)
+        if is_due:
+            self._open_round(rounds, now)
 
     def _open_round(self, rounds: Rounds, now: float) -> None:
-        if rounds.round and self.sensor.pull:
-            self.sensor.pull()
-        self.sensor.local.expire(now)
-        self._outbox.append(rounds.open(self.sensor.local, now))
-        self._held.last_round = rounds.round
-        stride = rounds.assignment.rules.state_stride
-        if rounds.pace.opened == 1 or rounds.round % stride == 0 or rounds.is_finished:
+        share = rounds.open(self.sensor.local, now)
+        if rounds.assignment.audience:
+            share.opinion = report.opinion(rounds)
+        self._outbox.append(share)
+        self._said.round = rounds.round
+        self.membership.beat_with_round(now)
+        pace = rounds.pace
+        if pace.opened == 1 or rounds.round % pace.state_stride == 0 or rounds.is_finished:
             self._publish_state(now)
 
-    def _heartbeat(self, reason: str, now: float) -> None:
-        self._said.beat += 1
-        self._timers.beat_at = now + HEARTBEAT_S
-        if self.standing is Standing.WITHDRAWN and self.sensor.last_fault:
-            reason = f"{reason} ({self.sensor.last_fault})"[:MAX_TEXT]
-        self._outbox.append(
-            Status(
-                status="refused" if self._held.refusal else "withdrawn" if reason else "online",
-                generation=self.generation,
-                beat=self._said.beat,
-                serial=self._held.serial,
-                topology=self._held.issuer,
-                round=self.rounds.round if self.rounds else 0,
-                unit=self.sensor.unit,
-                reason=reason,
-            )
+    def _report(self, now: float) -> None:
+        membership, rounds = self.membership, self.rounds
+        reason = self.sensor.why_out(now) or membership.refusal
+        if reason != self._said.reason:
+            self._said.reason = reason
+            membership.beat_now()
+        if now >= membership.beat_at(self._beat_gap_s()):
+            self._beat(reason, now)
+            if membership.standing is not Standing.WITHDRAWN and now >= self._timers.state_at:
+                self._publish_state(now)
+        if self._said.settled != bool(rounds and rounds.estimator.settled):
+            self._publish_state(now)
+        elif self._said.is_asked and self._beat_gap_s() > HEARTBEAT_S:
+            self._outbox.append(report.belief(self._state()))
+        self._said.is_asked = False
+
+    def _beat_gap_s(self) -> float:
+        rounds = self.rounds
+        may_slow = rounds and rounds.assignment.rules.rest_s and rounds.estimator.settled
+        return max(HEARTBEAT_S, rounds.pace.gap_s) if rounds and may_slow else HEARTBEAT_S
+
+    def _beat(self, reason: str, now: float) -> None:
+        membership, sensor = self.membership, self.sensor
+        is_withdrawn = membership.standing is Standing.WITHDRAWN
+        cause = sensor.warning or sensor.last_fault if is_withdrawn else ""
+        status = Status(
+            status="withdrawn" if is_withdrawn else "refused" if reason else "online",
+            generation=membership.generation,
+            round=self.rounds.round if self.rounds else 0,
+            unit=sensor.unit,
+            reason=f"{reason} ({cause})"[:MAX_TEXT] if cause else reason,
+            faults=sensor.faults if is_withdrawn else 0,
         )
+        self._outbox += membership.beat(status, self._beat_gap_s(), now)
+        headline, notice = report.news(reason, sensor, self.rounds, membership.is_in_touch(now))
+        if headline != self._said.headline:
+            self._said.headline = headline
+            self._outbox.append(notice)
+
+    def _state(self) -> State:
+        return report.state(self.sensor, self.rounds, self.membership.generation, self.dropped)
 
     def _publish_state(self, now: float) -> None:
         self._timers.state_at = now + _STATE_INTERVAL_S
         if not self.rounds:
             self.sensor.local.expire(now)
-        state = report.own_state(self.sensor, self.generation, self.dropped)
-        self._outbox.append(report.with_rounds(state, self.rounds, self._connected))
+        state = self._state()
+        self._said.settled = state.settled
+        self._outbox.append(state)

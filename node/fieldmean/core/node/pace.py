@@ -1,31 +1,102 @@
-"""When a node's next round is due, if no neighbour opens it first."""
+"""When a node's next round may open: by a fixed period, or under `auto` as in Trickle (RFC 6206).
+
+Rules under `auto`:
+- An unsettled node *hurries*, as fast as the topology service allows. So does one whose mean has
+  been nudged, but only on the first half of its budget, which leaves the rest for real news.
+- A settled node *walks*, a round a period.
+- Once nothing has moved for a while it *rests*, if the cluster does: each gap is twice the last.
+- Every round is paid for from a token bucket, whoever opened it. So a node that restarts with a
+  full bucket cannot drive its neighbours faster than theirs allow.
+"""
 
 import math
+from enum import Enum, auto
 
-from fieldmean.core.settings import Rules
+from fieldmean.core.messages import Assignment
 
 LEAST_WAIT_S = 0.002
+# Together at most 4 rounds a second over ten minutes.
+_BUCKET_ROUNDS = 600
+_REFILL_S = 1 / 3
+_STILL_ROUNDS_BEFORE_REST = 8
 _TIMER_LATENESS_S = 0.005
+_STATE_STRIDE_IN_A_HURRY = 4
+
+
+class Urge(Enum):
+    UNSETTLED = auto()
+    NUDGED = auto()
+    NONE = auto()
 
 
 class Pace:
-    def __init__(self, rules: Rules) -> None:
-        self.rules = rules
+    def __init__(self, assignment: Assignment) -> None:
         self.opened_at = -math.inf
         self.opened = 0
         self.rounds_per_second = 0.0
+        self.may_rest = False
         self._first_at = 0.0
+        self._last_gap_s = math.inf
+        self._still_rounds = 0
+        self._is_summoned = False
+        self._bucket_full_at = -math.inf
+        self.assign(assignment)
 
-    def next_at(self, *, alone: bool) -> float:
-        return self.opened_at + (self.rules.period_s or (LEAST_WAIT_S if alone else 0))
+    @property
+    def gap_s(self) -> float:
+        """Between rounds, with no urge to hurry."""
+        rules = self._rules
+        if not (self.may_rest and rules.rest_s and self._still_rounds >= _STILL_ROUNDS_BEFORE_REST):
+            return rules.period_s
+        return max(rules.period_s, min(rules.rest_s, round(2 * self._last_gap_s)))
 
-    def note_opening(self, now: float) -> None:
+    @property
+    def least_gap_s(self) -> float:
+        return self._hurry_s if self._rules.auto else self._rules.period_s
+
+    @property
+    def state_stride(self) -> int:
+        if not self._rules.auto:
+            return self._rules.state_stride
+        return _STATE_STRIDE_IN_A_HURRY if self._last_gap_s < _REFILL_S / 2 else 1
+
+    def assign(self, assignment: Assignment) -> None:
+        self._rules, self._hurry_s = assignment.rules, assignment.hurry_s
+
+    def wake(self) -> None:
+        self._still_rounds = 0
+
+    def summon(self) -> None:
+        """Someone is waiting for one round."""
+        self._is_summoned = True
+
+    def follows_at(self) -> float:
+        """When a round that a neighbour has opened may be joined."""
+        return self._affordable_at(_BUCKET_ROUNDS) if self._rules.auto else -math.inf
+
+    def leads_at(self, urge: Urge, *, alone: bool) -> float:
+        """When this node opens the next round itself."""
+        at = self.opened_at + (self.gap_s or (LEAST_WAIT_S if alone else 0))
+        if self._rules.auto and (urge is not Urge.NONE or self._is_summoned):
+            allowance = _BUCKET_ROUNDS if urge is Urge.UNSETTLED else _BUCKET_ROUNDS // 2
+            at = min(at, max(self.opened_at + self._hurry_s, self._affordable_at(allowance)))
+        return max(at, self.follows_at())
+
+    def note_opening(self, now: float, *, still: bool) -> None:
+        period_s, self._last_gap_s = self._rules.period_s, now - self.opened_at
         # Keeping to the schedule stops the timer's own lateness from adding up.
-        scheduled = self.opened_at + self.rules.period_s
-        on_time = 0 <= now - scheduled < min(self.rules.period_s, _TIMER_LATENESS_S)
+        scheduled = self.opened_at + period_s
+        on_time = 0 <= now - scheduled < min(period_s, _TIMER_LATENESS_S)
         self.opened_at = scheduled if on_time else now
+        self._still_rounds = self._still_rounds + 1 if still else 0
+        self._is_summoned = False
+        if self._rules.auto:
+            self._bucket_full_at = max(self._bucket_full_at, now) + _REFILL_S
         if not self.opened:
             self._first_at = now
         elif now > self._first_at:
             self.rounds_per_second = self.opened / (now - self._first_at)
         self.opened += 1
+
+    def _affordable_at(self, allowance: int) -> float:
+        return self._bucket_full_at - (allowance - 1) * _REFILL_S

@@ -1,4 +1,4 @@
-"""What a node knows about one incoming link: the shares in hand, and how well it hears."""
+"""What a node knows about its incoming links: the shares in hand, and how well it hears."""
 
 from collections import deque
 
@@ -10,22 +10,54 @@ _SILENT_ROUNDS = 8  # at 30% loss, chance alone does this once in 15,000 rounds
 _GONE_ROUNDS = 20
 _LEAP_WITNESSES = 3
 _MAX_LEAP = 2**32
+_LOSS_MEMORY_ROUNDS = 100
+
+
+class Loss:
+    """The shares missed on all links together."""
+
+    def __init__(self) -> None:
+        self.missed = 0
+        self._recent_expected = self._recent_missed = 0.0
+
+    @property
+    def ratio(self) -> float:
+        return self._recent_missed / self._recent_expected if self._recent_expected else 0.0
+
+    def note(self, expected: int, heard: int) -> None:
+        keep = 1 - 1 / _LOSS_MEMORY_ROUNDS
+        self.missed += expected - heard
+        self._recent_missed = self._recent_missed * keep + expected - heard
+        self._recent_expected = self._recent_expected * keep + expected
 
 
 class Peer:
-    def __init__(self, key: int, depth: int, now: float) -> None:
+    def __init__(self, key: int, depth: int, now: float, grace_s: float) -> None:
+        """For `grace_s`, or until it falls into step, it may not have been told of the link."""
         self.key = key
         self.pending: deque[tuple[int, Share | None]] = deque(maxlen=depth)  # None: known lost
-        self.awaited = True  # false after a miss: a frozen node costs its neighbours one deadline
+        # False after a miss: a frozen node costs its neighbours one deadline.
+        self.awaited = not grace_s
         self.gone = False
+        self.is_deaf = False  # it has dropped the link, as it does not hear this node
         self.heard_at = now
+        self.is_new = bool(grace_s)
+        self._grace_until = now + grace_s
         self._newest = 0
         self._missed = 0
         self._leap: list[int] = []
 
     @property
+    def has_missed(self) -> bool:
+        return self._missed > 0
+
+    @property
     def silent(self) -> bool:
         return self._missed >= _SILENT_ROUNDS
+
+    @property
+    def is_in_doubt(self) -> bool:
+        return self.silent and not self.gone
 
     def accept(self, share: Share, current_round: int, *, lost: bool) -> None:
         if share.round <= self._newest:
@@ -46,9 +78,10 @@ class Peer:
         while self.pending and self.pending[0][0] < round_:
             self.pending.popleft()
         if self.pending and self.pending[0][0] == round_ and (share := self.pending.popleft()[1]):
-            self._missed, self.heard_at = 0, now
+            self._missed, self.heard_at, self.is_new = 0, now, False
             return share
-        self._missed += 1
+        self.is_new &= now < self._grace_until
+        self._missed += not self.is_new
         self.awaited = self.has_answered(round_)
         return None
 

@@ -1,14 +1,16 @@
-"""What a node says of itself: its state, and a line for the log."""
+"""What a node says of itself: its state, its opinion for listeners, and a line for the log."""
 
+import math
 from dataclasses import replace
 
-from fieldmean.core.messages import Notice, State
+from fieldmean.core.fixed import tidy
+from fieldmean.core.messages import OPINION_STEPS, Belief, Notice, Opinion, State
 from fieldmean.core.node.rounds import Rounds
 from fieldmean.core.node.sensor import Sensor
 
 
-def own_state(sensor: Sensor, generation: int, dropped: int) -> State:
-    return State(
+def state(sensor: Sensor, rounds: Rounds | None, generation: int, dropped: int) -> State:
+    own = State(
         round=0,
         estimate=sensor.mean,
         local=sensor.mean,
@@ -22,38 +24,76 @@ def own_state(sensor: Sensor, generation: int, dropped: int) -> State:
         dropped=dropped,
         faults=sensor.faults,
         last_fault=sensor.last_fault,
+        warning=sensor.warning,
     )
-
-
-def with_rounds(state: State, rounds: Rounds | None, connected: bool) -> State:
     if not rounds or rounds.estimator.value is None:
-        return state
+        return own
+    rules = rounds.assignment.rules
+    low, high = _interval(rounds) or (None, None)
     return replace(
-        state,
+        own,
         round=rounds.round,
         estimate=rounds.estimator.value,
-        settled=rounds.estimator.settled and connected,
+        settled=rounds.estimator.settled,
+        low=low,
+        high=high,
         value=rounds.value,
-        excess=rounds.excess,
+        excess=rounds.ledger.scale.to_float(rounds.exact_excess),
         neighbors=rounds.present,
         hears=tuple(name for name, peer in rounds.peers.items() if not peer.silent),
-        directed=rounds.assignment.rules.directed,
-        loss=round(rounds.loss, 3),
-        missed=rounds.missed,
+        directed=rules.directed,
+        loss=round(rounds.loss.ratio, 3),
+        missed=rounds.loss.missed,
         rounds_per_second=round(rounds.pace.rounds_per_second, 3),
+        resolution=float(rules.resolution),
+        outliers=rounds.assignment.outliers,
+        outliers_asked=rules.outliers,
     )
 
 
-def news(why_out: str, sensor: Sensor, rounds: Rounds | None) -> tuple[str, Notice]:
+def belief(state: State) -> Belief:
+    return Belief(**{name: getattr(state, name) for name in Belief.__dataclass_fields__})
+
+
+def opinion(rounds: Rounds) -> Opinion:
+    estimator, rules = rounds.estimator, rounds.assignment.rules
+    assert estimator.value is not None
+    step = float(rules.resolution) / OPINION_STEPS
+    interval = _interval(rounds)
+    return Opinion(
+        settled=estimator.settled,
+        next_ms=math.ceil(1000 * max(rounds.pace.gap_s, rules.deadline_s)),
+        estimate=round(estimator.value / step),
+        interval=(math.floor(interval[0] / step), math.ceil(interval[1] / step))
+        if interval
+        else (),
+    )
+
+
+def news(why_out: str, sensor: Sensor, rounds: Rounds | None, in_touch: bool) -> tuple[str, Notice]:
     """A headline, and the notice to log when that changes."""
     detail = ""
     if why_out:
         headline = f"left out of the average: {why_out}"
     elif not rounds:
         headline = "waiting for a topology service to assign neighbours"
+    elif not in_touch:
+        headline = "unsettled: nothing comes back from the broker, so the estimate is held"
     elif rounds.estimator.settled:
         headline, detail = "settled", f" at {rounds.estimator.value:.6g} {sensor.unit}"
     else:
         headline = "settling"
     trouble = bool(why_out and sensor.local.count)
     return headline, Notice(headline + detail.rstrip(), warning=trouble)
+
+
+def _interval(rounds: Rounds) -> tuple[float, float] | None:
+    if not (interval := rounds.estimator.interval):
+        return None
+    rules = rounds.assignment.rules
+    # The ledger holds local means that are rounded, each by up to half of this.
+    slack = float(rules.precision) / 2 if rules.quantized else 0.0
+    low, high = tidy(interval[0] - slack, 15), tidy(interval[1] + slack, 15)
+    value = rounds.estimator.value
+    assert value is not None
+    return min(low, value), max(high, value)

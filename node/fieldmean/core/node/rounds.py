@@ -3,10 +3,11 @@
 Rules:
 - A round opens by sending one share, and closes when every neighbour has answered or at the
   deadline. Without faults, neighbours are in lockstep and the run is the paper's.
-- The next opens after the period, or as soon as a neighbour opens it. A node that finds itself
+- The next opens when `pace` says so, or as soon as a neighbour opens it. A node that finds itself
   behind leaps to its neighbours' round.
 - A link is present in round t if a draw from the assignment's seed says so. Both ends agree.
-- A link that stays silent loses its flow, as if the topology service had removed it.
+- A link that stays silent loses its flow, as if the topology service had removed it. Shares say
+  so, since the other end must drop it too if only one direction has failed.
 """
 
 import math
@@ -15,40 +16,37 @@ from fieldmean.core import draws
 from fieldmean.core.algorithms.flow_ledger import FlowLedger
 from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.errors import RejectedError
+from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.messages import Assignment, Share
+from fieldmean.core.node.contribution import Contribution, News
 from fieldmean.core.node.estimate import Estimator
-from fieldmean.core.node.pace import LEAST_WAIT_S, Pace
-from fieldmean.core.node.peers import Peer
+from fieldmean.core.node.pace import LEAST_WAIT_S, Pace, Urge
+from fieldmean.core.node.peers import Loss, Peer
 from fieldmean.core.node.window import LocalMean
 
 # A sender that hears no reply can run ahead by the length of the way back to it.
 _DIRECTED_DEPTH = 256
 _UNDIRECTED_DEPTH = 2
-_LOSS_MEMORY_ROUNDS = 100
+_IDLE_WAIT_S = 0.3  # under `auto`, for an answer that may well not come
 
 
 class Rounds:
     def __init__(self, node: str, assignment: Assignment, floor: int, now: float) -> None:
         self.round = 0
         self.value = 0.0  # y(t), or mu(t) / v(t)
-        self.excess = 0.0  # y - z, in the sensor's unit
-        self.exact_excess = 0  # the same in sub-units
+        self.exact_excess = 0  # y - z, in sub-units
         self.present: tuple[str, ...] = ()
-        self.missed = 0
-        self.estimator = Estimator()
         self.peers: dict[str, Peer] = {}
+        self.loss = Loss()
+        self.estimator = Estimator()
+        self.pace = Pace(assignment)
+        self.assignment = assignment
         self._node = node
         self._floor = floor  # neighbours would take an earlier round for a replay
         self._is_open = False
-        self.pace = Pace(assignment.rules)
-        self._recent_expected = self._recent_missed = 0.0
-        self.assignment = assignment
-        self.ledger = self._new_ledger()
+        self._is_neighbour_unsettled = False
+        self._start_ledger()
         self.assign(assignment, now)
-
-    @property
-    def loss(self) -> float:
-        return self._recent_missed / self._recent_expected if self._recent_expected else 0.0
 
     @property
     def is_finished(self) -> bool:
@@ -56,22 +54,28 @@ class Rounds:
 
     def assign(self, assignment: Assignment, now: float) -> None:
         old, self.assignment = self.assignment, assignment
-        rules = self.pace.rules = assignment.rules
+        rules = assignment.rules
         if (assignment.epoch, rules.arithmetic_key) != (old.epoch, old.rules.arithmetic_key):
-            self.ledger, self.peers, self._is_open = self._new_ledger(), {}, False
+            self._start_ledger(keep_contribution=rules.arithmetic_key == old.rules.arithmetic_key)
         depth = _DIRECTED_DEPTH if rules.directed else _UNDIRECTED_DEPTH
         peers = {}
         for name, generation in assignment.neighbors.items():
             peer, key = self.peers.get(name), generation ^ assignment.epoch
             if peer is None or peer.key != key:
-                peer = Peer(key, depth, now)
+                peer = Peer(key, depth, now, grace_s=rules.deadline_s if rules.auto else 0)
                 self._forget(name)
             peers[name] = peer
-        if self.round and peers != self.peers:
+        if self.round and (peers != self.peers or assignment.outliers != old.outliers):
             self.estimator.disturb(self.round + 1)
         self.peers = peers
         self.ledger.relink(assignment)
+        self.contribution.assign(assignment)
+        self.pace.assign(assignment)
         self.estimator.configure(float(rules.resolution), assignment.survey_rounds)
+        # Until the fences have forgotten a dead node, the nodes may agree on a wrong value.
+        self.estimator.echo_rounds = assignment.survey_rounds if assignment.outliers else 0
+        if assignment.audience not in (0, old.audience):
+            self.pace.summon()
         self._link_keys = {
             name: draws.link_key(rules.seed, self._node, name, directed=rules.directed)
             for name in (assignment.out_neighbors if rules.directed else assignment.neighbors)
@@ -83,14 +87,22 @@ class Rounds:
             raise RejectedError("non-neighbour")
         if share.key != peer.key:
             raise RejectedError("other-epoch", "from another run of that node, or other settings")
-        if not (self.ledger.is_plausible(share) and self.estimator.is_plausible(share)):
+        if not self._is_plausible(share):
             raise RejectedError("implausible", "its numbers are out of range")
         peer.accept(share, self.round if self._is_open else self._own_next_round(), lost=lost)
 
-    def pause_expiry(self, now: float) -> None:
-        """Silence proves nothing about the neighbours while this node has no broker."""
+    def lose_touch(self, now: float) -> None:
+        """This node has been cut off or frozen, so silence proves nothing about its neighbours."""
         for peer in self.peers.values():
             peer.heard_at = now
+        if not self.is_finished:
+            self.estimator.doubt(self.round + 1)
+
+    def review(self, local: LocalMean, now: float, *, learn: bool) -> None:
+        """Look at the local mean between rounds, so that news need not wait for the next."""
+        if self.round and not self.is_finished:
+            self.contribution.take(local)
+            self._act_on(self.contribution.review(now, learn=learn), self.round + 1)
 
     def due_at(self) -> float:
         """When the open round closes, or the next opens."""
@@ -105,69 +117,133 @@ class Rounds:
         return not self._is_open and self.due_at() <= now
 
     def open(self, local: LocalMean, now: float) -> Share:
-        rules = self.assignment.rules
+        rules, contribution = self.assignment.rules, self.contribution
         waiting = [peer.pending[0][0] for peer in self.peers.values() if peer.pending]
         self.round = max([self._own_next_round(), *waiting])
         if rules.last_round:
             self.round = min(self.round, rules.last_round)
-        self.pace.note_opening(now)
         self._is_open = True
-        chance = rules.link_probability
-        self.present = tuple(
+        share = Share(round=self.round, key=self.assignment.generation ^ self.assignment.epoch)
+        share.deaf_to = tuple(name for name, peer in self.peers.items() if peer.gone)
+        contribution.take(local)
+        share.extremes = contribution.extremes(self.round)
+        self._act_on(contribution.review(now, learn=not rules.auto), self.round)
+        self.present = self._draw_links()
+        self.exact_excess = self.ledger.excess
+        self.value = self.ledger.open_round(contribution.value, self.present, share)
+        self._estimate(share)
+        self.pace.note_opening(now, still=self.estimator.is_narrow)
+        return share
+
+    def _closes_at(self) -> float:
+        deadline_s = self.assignment.rules.deadline_s
+        unheard = [peer for peer in self.peers.values() if not peer.has_answered(self.round)]
+        if not unheard:
+            return -math.inf
+        if any(peer.awaited for peer in unheard):
+            wait_s = deadline_s
+        elif len(unheard) < len(self.peers):
+            # Nobody can settle until a silent neighbour answers or is dropped, so why hurry?
+            is_pending = self.assignment.rules.auto and any(p.is_in_doubt for p in unheard)
+            wait_s = _IDLE_WAIT_S if is_pending else max(self.pace.least_gap_s, LEAST_WAIT_S)
+        else:  # a node that hears nobody takes its time, rather than racing ahead of the cluster
+            wait_s = _IDLE_WAIT_S if all(peer.is_new for peer in unheard) else deadline_s
+        return self.pace.opened_at + min(wait_s, deadline_s)
+
+    def _opens_at(self) -> float:
+        if any(peer.pending for peer in self.peers.values()):
+            return self.pace.follows_at()
+        if not self.estimator.settled:
+            urge = Urge.UNSETTLED
+        elif self._is_neighbour_unsettled or self.estimator.is_closing_in:
+            urge = Urge.NUDGED
+        else:
+            urge = Urge.NONE
+        return self.pace.leads_at(urge, alone=not self.peers)
+
+    def _act_on(self, news: News, round_: int) -> None:
+        if news is News.NONE:
+            return
+        self.pace.wake()
+        if not self.peers:
+            self.pace.summon()
+        elif news is News.JUMP:
+            self.estimator.note_jump(round_)
+        elif news is News.ESCAPE:
+            self.estimator.doubt(round_)
+        elif news is News.NUDGE:
+            self.estimator.note_nudge(round_)
+
+    def _draw_links(self) -> tuple[str, ...]:
+        chance, fences = self.assignment.rules.link_probability, self.contribution.fences
+        if fences and not fences.is_current:
+            return ()
+        return tuple(
             name
             for name, key in self._link_keys.items()
             if chance == 1 or draws.uniform(key, self.round) < chance
         )
-        share = Share(round=self.round, key=self.assignment.generation ^ self.assignment.epoch)
-        scale = self.ledger.scale
-        self.exact_excess = self.ledger.excess
-        self.excess = scale.to_float(self.exact_excess)
-        local_mean = scale.local_mean(local.total, local.count)
-        self.value = self.ledger.open_round(local_mean, self.present, share)
-        self.estimator.open_round(self.value, self._live_links(), share)
-        return share
 
-    def _closes_at(self) -> float:
-        rules = self.assignment.rules
-        unheard = [peer for peer in self.peers.values() if not peer.has_answered(self.round)]
-        if not unheard:
-            return -math.inf
-        # A node that hears nobody takes its time, rather than racing ahead of the cluster.
-        if len(unheard) == len(self.peers) or any(peer.awaited for peer in unheard):
-            return self.pace.opened_at + rules.deadline_s
-        return self.pace.opened_at + min(rules.deadline_s, max(rules.period_s, LEAST_WAIT_S))
-
-    def _opens_at(self) -> float:
-        if any(peer.pending for peer in self.peers.values()):
-            return -math.inf
-        return self.pace.next_at(alone=not self.peers)
+    def _estimate(self, share: Share) -> None:
+        estimator, fences = self.estimator, self.contribution.fences
+        if not self.peers:
+            estimator.open_alone(self.value, share)
+            return
+        if fences and not fences.is_current:
+            estimator.doubt(self.round + 1)
+        usual = self.contribution.movement.tolerance
+        estimator.open_round(self.value, share, self._live_links(), usual, self.contribution.bounds)
 
     def _close(self, now: float) -> None:
         self._is_open = False
-        heard = {}
-        for name, peer in self.peers.items():
-            if share := peer.take(self.round, now):
-                heard[name] = share
-                if peer.gone:
-                    peer.gone = False
-                    self.estimator.disturb(self.round + 1)
-            elif peer.silent and not peer.gone:
+        missing = [name for name, peer in self.peers.items() if peer.has_missed]
+        taken = {name: self._take(name, peer, now) for name, peer in self.peers.items()}
+        expected = sum(not peer.is_new for peer in self.peers.values())
+        self.loss.note(expected, heard=sum(map(bool, taken.values())))
+        heard = {
+            name: share for name, share in taken.items() if share and not self.peers[name].is_deaf
+        }
+        links, present = self._live_links(), self.present
+        if fences := self.contribution.fences:
+            extremes = (extreme for share in heard.values() for extreme in share.extremes)
+            fences.close_round(self.round, extremes, lossy=any(name in heard for name in missing))
+            ready = [name for name, share in heard.items() if fences.is_enough(share.extremes)]
+            present = tuple(name for name in present if name in ready)
+        self.ledger.close_round(heard, present)
+        self.estimator.hears_anyone = any(self.peers[n].has_answered(self.round) for n in links)
+        self.estimator.close_round(heard, links, self.ledger.values_in(heard))
+        self._is_neighbour_unsettled = any(share.disturbed for share in heard.values())
+        if len(heard) < len(links):
+            self.pace.wake()
+
+    def _take(self, name: str, peer: Peer, now: float) -> Share | None:
+        """This round's share from a neighbour, and what its coming or not says of the link."""
+        share = peer.take(self.round, now)
+        if share:
+            is_deaf = self._node in share.deaf_to and self._forget(name)
+            if peer.gone or is_deaf != peer.is_deaf:
                 self.estimator.disturb(self.round + 1)
-                if peer.is_overdue(now):
-                    peer.gone = self._forget(name)
-        self.ledger.close_round(heard, self.present)
-        self.estimator.close_round(heard, self._live_links())
-        missed = len(self.peers) - len(heard)
-        keep = 1 - 1 / _LOSS_MEMORY_ROUNDS
-        self.missed += missed
-        self._recent_missed = self._recent_missed * keep + missed
-        self._recent_expected = self._recent_expected * keep + len(self.peers)
+            peer.gone, peer.is_deaf = False, is_deaf
+        elif peer.is_in_doubt:
+            self.estimator.disturb(self.round + 1)
+            peer.gone = peer.is_overdue(now) and self._forget(name)
+        elif peer.is_new:
+            self.estimator.note_jump(self.round + 1)
+        return share
+
+    def _is_plausible(self, share: Share) -> bool:
+        scale = self.ledger.scale
+        if share.extremes:
+            farthest = max(abs(extreme.value) for extreme in share.extremes) * scale.fence_step
+            if farthest > 2 * MAX_MAGNITUDE * scale.per_unit:
+                return False
+        return self.ledger.is_plausible(share) and self.estimator.is_plausible(share)
 
     def _own_next_round(self) -> int:
         return self.round + 1 if self.round else max(self.assignment.round, self._floor + 1)
 
     def _live_links(self) -> list[str]:
-        return [name for name, peer in self.peers.items() if not peer.gone]
+        return [name for name, peer in self.peers.items() if not (peer.gone or peer.is_deaf)]
 
     def _forget(self, name: str) -> bool:
         """Take back what crossed a link. Push-sum cannot, and waits for a new epoch."""
@@ -176,6 +252,10 @@ class Rounds:
         self.ledger.forget(name)
         return True
 
-    def _new_ledger(self) -> FlowLedger | PushSumLedger:
+    def _start_ledger(self, *, keep_contribution: bool = False) -> None:
         rules = self.assignment.rules
-        return (PushSumLedger if rules.directed else FlowLedger)(self._node, rules)
+        kind = PushSumLedger if rules.directed else FlowLedger
+        self.ledger: FlowLedger | PushSumLedger = kind(self._node, rules)
+        self.peers, self._is_open = {}, False
+        if not keep_contribution:
+            self.contribution = Contribution(self._node, self.ledger.scale)

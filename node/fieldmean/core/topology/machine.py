@@ -5,24 +5,34 @@ Rules:
 - A new cluster starts in two steps: all subscribe, then all begin. Round 1 loses no share.
 - Undirected flows stay valid while the arithmetic is the same, so their epoch is its hash.
 - Push-sum starts a new epoch whenever a member comes, goes or loses its assignment.
+- A listener is given a few members to follow, and is no part of the graph.
+- A leader hears its own beacons. When nothing at all arrives, the silence is the broker's and not
+  the nodes', so nobody is left out for it.
+- A service that begins to listen calls the roll, as resting nodes would otherwise be missed.
 """
 
 import math
 import statistics
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from fieldmean.core import graphs
 from fieldmean.core.draws import key_of
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_DEGREE, PRESENCE_TIMEOUT_S
-from fieldmean.core.messages import Assignment, Beacon, Notice, Status
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, PRESENCE_TIMEOUT_S
+from fieldmean.core.messages import Assignment, Beacon, Call, Notice, Status
+from fieldmean.core.outliers import fitting
 from fieldmean.core.presence import Roll
 from fieldmean.core.settings import Rules
+from fieldmean.core.topology.admission import admit, cluster_unit
+from fieldmean.core.topology.damping import Damping
 from fieldmean.core.topology.election import Election
 
 _CANDIDATES = ("online", "refused")
+_SPEAKERS = 3  # for all listeners; the middle estimate of three survives one that is off
+# A hurrying cluster opens some 1,500 rounds a second in all. Raising it crowds out heartbeats on a
+# small broker.
+_HURRY_STEP_S, _NODES_PER_HURRY_STEP = 0.01, 15
 
 
 # Needs an eigenvalue, and so numpy, which the core does without.
@@ -51,25 +61,38 @@ class _Sent:
     at: float
 
 
-Output = Assign | Beacon | Notice
+@dataclass(slots=True)
+class _Timers:
+    stepped_at: float = -math.inf
+    heard_at: float = -math.inf
+    beacon_at: float = -math.inf
+    replan_at: float = -math.inf
+    gather_until: float = math.inf
+    call_at: float = -math.inf
+    call_until: float = -math.inf
+
+
+Output = Assign | Beacon | Call | Notice
 
 
 class TopologyMachine:
     def __init__(self, identity: int, plan: TopologyPlan) -> None:
         self.election = Election(identity)
         self.roll = Roll(plan.presence_timeout_s)
+        self.one_path = False
         self._plan = plan
+        self._damping = Damping()
+        self._timers = _Timers()
         self._sent: dict[str, _Sent] = {}
         self._outbox: list[Output] = []
         self._online = self._changed = self._started = False
-        self._stepped_at = self._beacon_at = self._replan_at = -math.inf
-        self._gather_until = math.inf
-        self._epochs = 0
+        self._epochs, self._members = 0, dict[str, int]()
         self._unit = plan.unit
         self._said: dict[str, str] = {}
 
     def set_online(self, online: bool, now: float) -> None:
-        self._online, self._stepped_at = online, now
+        self._online, self._timers.stepped_at, self._timers.heard_at = online, now, now
+        self._timers.call_at, self._timers.call_until = now, now + 1.5 * HEARTBEAT_S
         self.election.resume(now)
         self.roll.resume(now)
 
@@ -77,9 +100,11 @@ class TopologyMachine:
         return Beacon(topology=self.election.identity)
 
     def receive_beacon(self, beacon: Beacon, now: float) -> None:
+        self._note_traffic(now)
         self.election.hear(beacon, now)
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
+        self._note_traffic(now)
         before = self.roll.present.get(node)
         try:
             if not self.roll.hear(node, status, now):
@@ -90,7 +115,9 @@ class TopologyMachine:
             raise
         self._changed |= before is not None and before.status.unit != status.unit
         sent = self._sent.get(node)
-        if status.status not in _CANDIDATES:
+        if status.wants_call and self.election.leading:
+            self._timers.call_until = max(self._timers.call_until, now + HEARTBEAT_S / 2)
+        if status.status not in _CANDIDATES and not status.listens:
             self._changed |= self._sent.pop(node, None) is not None
         elif sent and sent.assignment.generation == status.generation:
             if status.serial < sent.assignment.serial:
@@ -104,70 +131,84 @@ class TopologyMachine:
 
     def step(self, now: float) -> list[Output]:
         """Call this several times a second."""
-        if now - self._stepped_at > LATE_AFTER_S:
+        if now - self._timers.stepped_at > LATE_AFTER_S:
             self.set_online(self._online, now)
-        self._stepped_at = now
+        self._timers.stepped_at = now
         if self._online:
             self._lead(now)
         outputs, self._outbox = self._outbox, []
         return outputs
 
+    def _is_deaf(self, now: float) -> bool:
+        return now - self._timers.heard_at > LATE_AFTER_S
+
+    def _note_traffic(self, now: float) -> None:
+        if self._is_deaf(now):
+            self.set_online(self._online, now)
+        self._timers.heard_at = now
+
     def _lead(self, now: float) -> None:
-        self._changed |= bool(self.roll.expire(now))
+        timers = self._timers
+        if timers.call_at <= now < timers.call_until:
+            timers.call_at = now + HEARTBEAT_S
+            self._outbox.append(Call())
+        if not self._is_deaf(now):
+            self._changed |= bool(self.roll.expire(now)) or now >= self._damping.due_at
         may_assign = self.election.may_assign(now)
         if self.election.rival:
             self._say("role", "another topology service leads this cluster; standing by", True)
             self._sent.clear()
-            self._changed, self._gather_until, self._unit = True, math.inf, self._plan.unit
-        if self.election.leading and now >= self._beacon_at:
+            self._changed, timers.gather_until, self._unit = True, math.inf, self._plan.unit
+        if self.election.leading and now >= timers.beacon_at:
             self._say("role", "leading this cluster")
-            self._beacon_at = now + HEARTBEAT_S
-            self._outbox.append(self.election.beacon())
-        if not may_assign:
+            timers.beacon_at = now + HEARTBEAT_S
+            self._outbox.append(replace(self.election.beacon(), one_path=self.one_path))
+            self._prod_the_late(now)
+        if not may_assign or self._is_deaf(now):
             return
-        if self._changed and now >= self._replan_at:
+        if self._changed and now >= timers.replan_at:
             self._replan(now)
-        elif not self._changed and self._gather_until < math.inf:
+        elif not self._changed and timers.gather_until < math.inf:
             self._start_when_gathered(now)
 
+    def _prod_the_late(self, now: float) -> None:
+        """A resting node would not repeat a lost heartbeat in time, but answers its assignment."""
+        for node, sent in self._sent.items() if self._plan.rules.rest_s else ():
+            presence = self.roll.present.get(node)
+            is_resting = presence and presence.status.next_beat_s > HEARTBEAT_S
+            if is_resting and self.roll.silence_s(node, now) > 1.5 * HEARTBEAT_S:
+                self._outbox.append(Assign(node, sent.assignment))
+
     def _replan(self, now: float) -> None:
-        candidates = {
-            node: presence.status
-            for node, presence in self.roll.present.items()
-            if presence.status.status in _CANDIDATES
-        }
+        statuses = {node: presence.status for node, presence in self.roll.present.items()}
+        candidates = {node: each for node, each in statuses.items() if each.status in _CANDIDATES}
+        listeners = {node: each for node, each in statuses.items() if each.listens}
         running = [status.round for status in candidates.values() if status.round]
         self._changed = False
         # Batches changes, so that a large cluster spends little of its time on planning.
-        self._replan_at = now + 0.2 + len(candidates) / 2000
+        self._timers.replan_at = now + 0.2 + len(candidates) / 2000
+        waiting = self._damping.review({n: each.generation for n, each in candidates.items()}, now)
         if not (running or self._started) and len(candidates) < self._plan.expect:
             self._say("members", f"waiting for {self._plan.expect} nodes")
             return
         self._started = True
-        self._gather_until = math.inf if running else now + self._plan.presence_timeout_s
-        graph, refusals = self._admit(candidates)
+        self._timers.gather_until = math.inf if running else now + self._plan.presence_timeout_s
+        self._unit = self._plan.unit or cluster_unit(candidates, self._unit)
         rules = self._plan.rules
-        self._epochs += 1
-        epoch = key_of(self.election.identity, self._epochs) if rules.directed else 0
-        common = Assignment(
-            topology=self.election.identity,
-            serial=0,
-            generation=0,
-            epoch=(epoch ^ rules.arithmetic_key) % 2**31,
-            round=statistics.median_high(running) if running else 0,
-            rules=rules,
-            survey_rounds=graphs.survey_rounds(graph),
-            momentum=self._plan.momentum_for(graph, rules) if self._plan.momentum_for else 0,
-        )
-        self._sent = {node: sent for node, sent in self._sent.items() if node in candidates}
+        graph, refusals = admit(candidates, waiting, self._unit, rules, self._plan.graph)
+        members = {node: candidates[node].generation for node in graph}
+        common = self._common(graph, members, statistics.median_high(running) if running else 0)
+        self._sent = {n: s for n, s in self._sent.items() if n in candidates or n in listeners}
+        speakers = self._assign_listeners(listeners, candidates, common, now)
+        audience = 1 + key_of(*sorted(each.generation for each in listeners.values())) % 2**30
         for node, status in candidates.items():
             own = replace(common, generation=status.generation, refused=refusals.get(node, ""))
             if node in graph:
-                senders = graphs.senders_to(graph, node)
                 own = replace(
                     own,
-                    neighbors={name: candidates[name].generation for name in senders},
+                    neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
                     out_neighbors=tuple(graph[node]) if rules.directed else (),
+                    audience=audience if node in speakers else 0,
                 )
             self._issue(node, own, now)
         self._say("members", f"{len(graph)} nodes, {graph.number_of_edges()} links")
@@ -175,35 +216,46 @@ class TopologyMachine:
         kept_out = (f"{node} is kept out: {why}" for node, why in list(refusals.items())[:5])
         self._say("refused", "; ".join(kept_out), True)
 
-    def _admit(self, candidates: dict[str, Status]) -> tuple[graphs.Graph, dict[str, str]]:
-        """The graph of those who may take part, and why the others may not."""
-        # Those already in the cluster come first, so a newcomer never displaces them.
-        seniority = sorted(candidates, key=lambda node: not candidates[node].round)
-        units = Counter(status.unit for status in candidates.values() if status.unit)
-        if not self._plan.unit and self._unit not in units:
-            inside = (candidates[node].unit for node in seniority if candidates[node].round)
-            self._unit = next(filter(None, inside), "") or max(
-                units, key=units.__getitem__, default=""
-            )
-        members: list[str] = []
-        refusals = {}
-        for node in seniority:
-            unit = candidates[node].unit
-            if unit and unit != self._unit:
-                refusals[node] = (
-                    f"its unit {unit} cannot be converted to the cluster's {self._unit}"
-                )
-            elif refusal := self._plan.graph.refusal(node, len(members)):
-                refusals[node] = refusal
-            else:
-                members.append(node)
+    def _common(self, graph: graphs.Graph, members: dict[str, int], round_: int) -> Assignment:
+        """What all assignments have in common."""
         rules = self._plan.rules
-        graph = self._plan.graph.build(members, rules.seed, directed=rules.directed)
-        for node in reversed(members):
-            if graphs.degree_of(graph, node) > MAX_DEGREE:
-                graph.remove_node(node)
-                refusals[node] = f"it would have more than {MAX_DEGREE} neighbours"
-        return graph, refusals
+        if members != self._members or not all(map(self._is_assigned, members)):
+            self._epochs, self._members = self._epochs + 1, members
+        epoch = key_of(self.election.identity, self._epochs) if rules.directed else 0
+        hurry_s = _HURRY_STEP_S * max(1, math.ceil(len(graph) / _NODES_PER_HURRY_STEP))
+        return Assignment(
+            topology=self.election.identity,
+            serial=0,
+            generation=0,
+            epoch=(epoch ^ rules.arithmetic_key) % 2**31,
+            round=round_,
+            rules=rules,
+            survey_rounds=graphs.survey_rounds(graph),
+            momentum=self._plan.momentum_for(graph, rules) if self._plan.momentum_for else 0,
+            unit=self._unit,
+            hurry_s=round(min(hurry_s, rules.period_s), 2) if rules.auto else 0.0,
+            outliers=fitting(rules.outliers, len(graph)),
+        )
+
+    def _is_assigned(self, node: str) -> bool:
+        return node in self._sent and not self._sent[node].assignment.refused
+
+    def _assign_listeners(
+        self,
+        listeners: dict[str, Status],
+        candidates: dict[str, Status],
+        common: Assignment,
+        now: float,
+    ) -> dict[str, int]:
+        """Returns the speakers, with their generations."""
+        able = [node for node in self._members if listeners and candidates[node].revision]
+        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:_SPEAKERS]
+        speakers = {node: self._members[node] for node in chosen}
+        refusal = "" if speakers or not self._members else "every node is of an older release"
+        for node, status in listeners.items():
+            own = replace(common, generation=status.generation, neighbors=speakers, refused=refusal)
+            self._issue(node, own, now)
+        return speakers
 
     def _turn_away(self, node: str, status: Status, why: str) -> None:
         """Answer a node for which the roll has no room, without remembering it."""
@@ -223,8 +275,8 @@ class TopologyMachine:
             self._holds(self.roll.present[node].status, sent.assignment)
             for node, sent in self._sent.items()
         )
-        if gathered or now >= self._gather_until:
-            self._gather_until = math.inf
+        if gathered or now >= self._timers.gather_until:
+            self._timers.gather_until = math.inf
             for node, sent in list(self._sent.items()):
                 self._issue(node, replace(sent.assignment, round=1), now)
 

@@ -1,0 +1,30 @@
+"""Which sensors are far from the rest.
+
+A sensor must be far in two ways: against the spread of the others, and against what differs from
+room to room. The first alone would accuse any cellar among rooms that happen to agree.
+"""
+
+from collections.abc import Mapping
+from statistics import median
+
+from fieldmean.core.ids import natural_order
+from fieldmean.core.units import CELSIUS
+
+_LEAST_NODES = 3
+_DEVIATIONS = 8  # median absolute ones; over 5 standard deviations of normal noise
+_ORDINARY_DIFFERENCE = {CELSIUS: 15.0, "%": 40.0, "hPa": 60.0}
+_ORDINARY_FRACTION = 0.75  # of the median, in any other unit
+_ORDINARY_QUANTA = 1500
+
+
+def suspects(means: Mapping[str, float], unit: str, resolution: float) -> tuple[str, ...]:
+    if len(means) < _LEAST_NODES:
+        return ()
+    centre = median(means.values())
+    spread = median(abs(mean - centre) for mean in means.values())
+    ordinary = _ORDINARY_DIFFERENCE.get(unit) or max(
+        _ORDINARY_FRACTION * abs(centre), _ORDINARY_QUANTA * resolution
+    )
+    limit = max(_DEVIATIONS * spread, ordinary)
+    far = (node for node, mean in means.items() if abs(mean - centre) > limit)
+    return tuple(sorted(far, key=natural_order))

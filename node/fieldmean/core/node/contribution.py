@@ -1,0 +1,75 @@
+"""The local mean that a node puts into the ledger, and what is new about it."""
+
+import math
+from enum import Enum, auto
+
+from fieldmean.core.messages import Assignment, Extreme
+from fieldmean.core.movement import Movement
+from fieldmean.core.node.fences import Fences
+from fieldmean.core.node.window import LocalMean
+from fieldmean.core.scale import Scale
+
+
+class News(Enum):
+    NONE = auto()
+    STIR = auto()  # enough to end a rest
+    NUDGE = auto()
+    ESCAPE = auto()  # it has leapt over a fence, perhaps along with everyone else's
+    JUMP = auto()
+
+
+class Contribution:
+    def __init__(self, node: str, scale: Scale) -> None:
+        self.movement = Movement()
+        self.fences: Fences | None = None
+        self._node, self._scale = node, scale
+        self._unclipped = 0  # in sub-units
+        self._still_at = math.inf
+        self._is_nudged = self._has_escaped = False
+
+    @property
+    def value(self) -> int:
+        fences, mean = self.fences, self._unclipped
+        return fences.clip(mean, self._scale.fence_step) if fences else mean
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        """The fences in the sensor's unit. The winsorized mean lies between them."""
+        if not (self.fences and self.fences.bounds):
+            return -math.inf, math.inf
+        low, high = (self._scale.to_float(b * self._scale.fence_step) for b in self.fences.bounds)
+        return low, high
+
+    def assign(self, assignment: Assignment) -> None:
+        self.fences = (self.fences or Fences(self._node)) if assignment.outliers else None
+        if self.fences:
+            self.fences.outliers = assignment.outliers
+            self.fences.lifetime_rounds = assignment.survey_rounds
+
+    def take(self, local: LocalMean) -> None:
+        self._unclipped = self._scale.local_mean(local.total, local.count)
+
+    def extremes(self, round_: int) -> tuple[Extreme, ...]:
+        own = self._unclipped // self._scale.fence_step
+        return self.fences.open_round(round_, own) if self.fences else ()
+
+    def review(self, now: float, *, learn: bool) -> News:
+        """With `learn`, the next step is measured from here."""
+        value, unclipped = map(self._scale.to_quanta, (self.value, self._unclipped))
+        movement, had_escaped = self.movement, self._has_escaped
+        self._has_escaped = abs(unclipped - value) > movement.tolerance
+        news = News.NONE
+        if movement.is_jump(value):
+            news, learn = News.JUMP, True
+        elif self._has_escaped and not had_escaped:
+            news = News.ESCAPE
+        elif not self._is_nudged and movement.is_nudge(value):
+            news, self._is_nudged = News.NUDGE, True
+        elif abs(unclipped - self._still_at) > 1:
+            news = News.STIR
+        if news is not News.NONE:
+            self._still_at = unclipped
+        if learn:
+            movement.learn(value, now)
+            self._is_nudged = False
+        return news

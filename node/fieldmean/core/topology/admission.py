@@ -1,0 +1,59 @@
+"""Who may take part, and why the others may not."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from fieldmean.core import graphs
+from fieldmean.core.limits import MAX_DEGREE
+from fieldmean.core.messages import Status
+from fieldmean.core.settings import Rules
+from fieldmean.core.units import are_convertible
+
+
+class Admitted(NamedTuple):
+    graph: graphs.Graph
+    refusals: dict[str, str]
+
+
+def cluster_unit(candidates: dict[str, Status], current: str) -> str:
+    """It stays while any node has it. Otherwise that of a running node, or else the commonest."""
+    units = Counter(status.unit for status in candidates.values() if status.unit)
+    if current in units:
+        return current
+    inside = (status.unit for status in candidates.values() if status.round)
+    return next(filter(None, inside), "") or max(units, key=units.__getitem__, default="")
+
+
+def admit(
+    candidates: dict[str, Status],
+    waiting: dict[str, str],
+    unit: str,
+    rules: Rules,
+    plan: graphs.GraphPlan,
+) -> Admitted:
+    members: list[str] = []
+    refusals = {}
+    # Those already in the cluster come first, so a newcomer never displaces them.
+    for node in sorted(candidates, key=lambda node: not candidates[node].round):
+        why = _misfit(candidates[node], unit, rules) or plan.refusal(node, len(members))
+        if why := why or waiting.get(node, ""):
+            refusals[node] = why
+        else:
+            members.append(node)
+    graph = plan.build(members, rules.seed, directed=rules.directed)
+    for node in reversed(members):
+        if graphs.degree_of(graph, node) > MAX_DEGREE:
+            graph.remove_node(node)
+            refusals[node] = f"it would have more than {MAX_DEGREE} neighbours"
+    return Admitted(graph, refusals)
+
+
+def _misfit(status: Status, unit: str, rules: Rules) -> str:
+    if status.unit and status.unit != unit:
+        if not are_convertible(status.unit, unit):
+            return f"its unit {status.unit} cannot be converted to the cluster's {unit}"
+        if not status.revision:
+            return f"its release cannot convert {status.unit} to the cluster's {unit}: upgrade it"
+    if rules.outliers and not status.revision:
+        return "its release cannot clip its mean, as --outliers needs: upgrade it"
+    return ""

@@ -1,0 +1,140 @@
+"""`node --output`: the estimate as JSON, for the device that acts on it.
+
+Writing happens in a thread, so that neither a slow card nor a reader that blocks holds up the node.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import select
+import time
+from collections import deque
+from dataclasses import replace
+from pathlib import Path
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.messages import Belief
+from fieldmean.core.node.output_pace import REFRESH_S, OutputPace, differs
+from fieldmean.runtime.logs import Throttle, log
+from fieldmean.runtime.tasks import in_daemon_thread
+
+_VALID_FOR_S = 1.5 * REFRESH_S
+_LAST_WORD_S = 0.5
+_LINES_KEPT = 4  # for a reader that is behind; older ones would only mislead it
+_STANDARD_OUTPUT = 1
+
+
+class Output:
+    """A file that is replaced whole, or else a stream of lines."""
+
+    def __init__(self, path: Path, cluster: str, node: str) -> None:
+        self._names = {"cluster": cluster, "id": node}
+        self._belief = Belief()
+        self._lines: deque[Belief] = deque(maxlen=_LINES_KEPT)
+        self._changed = asyncio.Event()
+        self._throttle = Throttle()
+        self._descriptor = _STANDARD_OUTPUT if str(path) == "-" else None
+        if self._descriptor is None and path.is_dir():
+            raise FieldmeanError(f"--output {path} is a folder: give the name of a file")
+        is_special = str(path).startswith("/dev/std") or (path.exists() and not path.is_file())
+        self._is_stream = self._descriptor is not None or is_special
+        self._path = path if self._is_stream else path.resolve()
+        if not self._is_stream:
+            _require_ours(self._path)
+            try:
+                self._replace(self._belief)
+            except OSError as error:
+                raise FieldmeanError(f"cannot write --output {path}: {error.strerror}") from None
+
+    def show(self, belief: Belief) -> None:
+        if self._is_stream and not differs(self._belief, belief):
+            return
+        self._belief = belief
+        self._lines.append(belief)
+        self._changed.set()
+
+    async def run(self) -> None:
+        try:
+            await (self._keep_streaming() if self._is_stream else self._keep_replacing())
+        finally:
+            last = replace(self._belief, settled=False, low=None, high=None)
+            with contextlib.suppress(TimeoutError, OSError):
+                async with asyncio.timeout(_LAST_WORD_S):
+                    await self._write(last)
+
+    async def _keep_replacing(self) -> None:
+        pace = OutputPace()
+        while True:
+            self._changed.clear()
+            belief, now = self._belief, time.monotonic()
+            if (wait_s := pace.due_at(belief) - now) > 0:
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(wait_s):
+                        await self._changed.wait()
+                continue
+            pace.note_written(belief, now)
+            try:
+                await self._write(belief)
+            except OSError as error:
+                self._throttle.warn("output", f"cannot write {self._path}: {error.strerror}")
+                with contextlib.suppress(OSError):  # no number is better than an old one
+                    self._path.unlink()
+
+    async def _keep_streaming(self) -> None:
+        while True:
+            while not self._lines:
+                self._changed.clear()
+                await self._changed.wait()
+            try:
+                await self._write(self._lines.popleft())
+            except OSError as error:
+                if self._descriptor == _STANDARD_OUTPUT:
+                    log.warning("--output has ended, and the node goes on: %s", error.strerror)
+                    await asyncio.Event().wait()
+                self._throttle.warn("output", f"cannot write {self._path}: {error.strerror}")
+                if self._descriptor is not None:  # a named pipe may get another reader
+                    os.close(self._descriptor)
+                    self._descriptor = None
+
+    async def _write(self, belief: Belief) -> None:
+        write = self._append if self._is_stream else self._replace
+        await in_daemon_thread(lambda: write(belief), lambda _: None)
+
+    def _replace(self, belief: Belief) -> None:
+        """Not synced: after a power cut the file is out of date anyway."""
+        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.new")
+        try:
+            draft.write_bytes(self._as_json(belief))
+            draft.replace(self._path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def _append(self, belief: Belief) -> None:
+        if self._descriptor is None:
+            self._descriptor = os.open(self._path, os.O_WRONLY | os.O_APPEND)
+        line = self._as_json(belief)
+        while line:
+            select.select([], [self._descriptor], [])  # it may have been left non-blocking
+            line = line[os.write(self._descriptor, line) :]
+
+    def _as_json(self, belief: Belief) -> bytes:
+        now = time.time()
+        fields = {
+            **{name: getattr(belief, name) for name in ("estimate", "settled", "low", "high")},
+            "unit": belief.unit,
+            "updated_at": round(now, 3),
+            **({} if self._is_stream else {"expires_at": round(now + _VALID_FOR_S, 3)}),
+            **self._names,
+        }
+        return json.dumps(fields, ensure_ascii=False).encode() + b"\n"
+
+
+def _require_ours(path: Path) -> None:
+    """A slip such as naming the sensor's own log must not destroy it."""
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        start = file.read(4096)
+        if start.strip(b"\0 \t\r\n") and not start.lstrip().startswith(b"{"):
+            raise FieldmeanError(
+                f"--output {path} holds something else: remove it, or name another"
+            )
