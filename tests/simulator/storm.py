@@ -1,4 +1,5 @@
 """One seed: a random cluster goes through random faults, is healed, and must be exactly right.
+All the while, `safety` judges what it shows.
 
 python -m tests.simulator.storm 1234         replays a seed
 python -m tests.simulator.storm 0 10000      runs a range of them
@@ -6,156 +7,110 @@ python -m tests.simulator.storm 0 10000      runs a range of them
 
 import sys
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from decimal import Decimal
 from fractions import Fraction
-from itertools import product
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
 from fieldmean.core.topology.machine import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
-from tests.simulator.world import Weather, World
+from tests.simulator import faults
+from tests.simulator.code import TODAY
+from tests.simulator.safety import NEAR_QUANTA, Safety, Unsafe, winsorized
+from tests.simulator.world import World
 
 ALGORITHMS = ("quantized", "metropolis", "push-sum", "accelerated")
-NAMES = [f"n{number}" for number in range(1, 10)]
 PERIOD_S = 0.25
-LONGEST_DELAY_S = 12  # until the last replayed message has landed
+LONGEST_FAULT_S = 16  # until the last has ended, and the last replayed message has landed
 HEALING_LIMIT_S = 1500
 STEADY_ROUNDS = 10
+CRASH_LOOP_SEEDS = 7  # one seed in this many ends with one
 
 
 class Storm:
-    def __init__(self, seed):
-        self.seed = seed
-        self.world = World(seed)
+    def __init__(self, seed, code=TODAY):
+        self.seed, self.is_today = seed, code is TODAY
+        self.world = World(seed, hubs=2 if seed % 3 == 0 and self.is_today else 1, code=code)
         self.random = self.world.random
-        self.centre = self.random.choice([0, -40, 1000, 10**9])
-        self.saved = {}
+        self.safety = Safety(self.world)
+        self.sensors = faults.Sensors(self.world, self.safety)
+        self.outliers = self.random.choice([0, 0, 0, 1, 2]) if self.is_today else 0
+        self.culprits = self.random.sample(faults.NAMES, self.outliers)
         self.plan = self.random_plan(ALGORITHMS[seed % len(ALGORITHMS)])
+        self._saved = {}
 
-    def random_plan(self, algorithm):
+    def random_plan(self, algorithm=None):
         choose = self.random.choice
-        resolution = Decimal(choose(["0.01", "1", "0.25"]))
+        resolution = Decimal(choose(["0.01", "0.01", "1", "0.25"]))
+        auto = self.is_today and choose([True, False])
         rules = Rules(
-            algorithm=algorithm,
+            algorithm=algorithm or choose(ALGORITHMS),
             quantizer=choose(["floor", "ceil", "round"]),
             resolution=resolution,
             precision=choose([resolution / 10, Decimal(0), Decimal("0.07")]),
             weights=choose(["round", "base"]),
             link_probability=choose([1, 1, 0.6]),
             seed=self.random.randrange(1000),
-            period_s=PERIOD_S,
-            deadline_s=PERIOD_S,
+            period_s=1 if auto else PERIOD_S,
+            deadline_s=1 if auto else PERIOD_S,
+            auto=auto,
+            rest_s=choose([0, 4]) if auto else 0,
+            outliers=self.outliers,
         )
         graph = GraphPlan(choose(["auto", "auto", "ring", "complete", "geometric"]))
         return TopologyPlan(rules, graph, momentum_for)
 
-    def reading(self):
-        return self.centre + Fraction(self.random.randrange(-5000, 5000), 100)
-
     def some_node(self):
         return self.random.choice(list(self.world.nodes.values()))
 
-    # Faults
+    def start_node(self, name):
+        hubs = self.world.hubs[:1] if name == "n1" else None  # one node has a single path
+        reading, saved = self.sensors.reading(name), self._saved.pop(name, None)
+        self.world.start_node(name, reading, saved, window=self.sensors.window, hubs=hubs)
 
-    def join(self):
-        if absent := [name for name in NAMES if name not in self.world.nodes]:
-            name = self.random.choice(absent)
-            self.world.start_node(name, self.reading(), self.saved.pop(name, None))
+    def kill_node(self, name, will=None):
+        self.safety.sample()
+        node = self.world.nodes[name]
+        self._saved[name] = node.machine.sensor.local
+        self.world.kill(node, will=self.random.random() < 0.5 if will is None else will)
 
-    def crash(self):
-        if len(self.world.nodes) > 1:
-            node = self.some_node()
-            self.saved[node.name] = node.machine.sensor.local
-            self.world.kill(node, will=self.random.random() < 0.5)
-
-    def restart(self):
-        node = self.some_node()
-        self.world.kill(node, will=self.random.random() < 0.5)
-        self.world.start_node(node.name, self.reading(), node.machine.sensor.local)
-
-    def freeze(self):
-        process = self.random.choice(self.world.processes())
-        process.frozen_until = max(
-            process.frozen_until, self.world.now + self.random.uniform(0.5, 10)
-        )
-
-    def sample(self):
-        for node in self.world.nodes.values():
-            node.read(self.reading())
-
-    def silence_sensor(self):
-        sensor = self.some_node().machine.sensor
-        sensor.max_silence_s = 0.0
-        self.world.at(
-            self.world.now + self.random.uniform(0.2, 8), setattr, sensor, "max_silence_s", 1e9
-        )
-
-    def change_weather(self):
-        choose = self.random.choice
-        self.world.weather = Weather(
-            loss=choose([0, 0.1, 0.3, 0.6]),
-            duplication=choose([0, 0.2]),
-            delay_s=choose([0, 0.05, 1.5]),
-            replay=choose([0, 0.02]),
-            cut=self.world.weather.cut,
-        )
-
-    def cut_one_way(self):
-        """A burst of total loss in one direction, on some of the paths."""
-        names = [process.name for process in self.world.processes()]
-        self.cut([pair for pair in product(names, names) if self.random.random() < 0.2])
-
-    def partition(self):
-        side = {process.name: self.random.random() < 0.5 for process in self.world.processes()}
-        self.cut([(a, b) for a, b in product(side, side) if side[a] != side[b]])
-
-    def cut(self, pairs):
-        cut = self.world.weather.cut
-        cut.update(pairs)
-        self.world.at(self.world.now + self.random.uniform(0.5, 12), cut.difference_update, pairs)
-
-    def stop_broker(self):
-        self.world.set_broker(False)
-        self.world.at(self.world.now + self.random.uniform(0.5, 8), self.world.set_broker, True)
-
-    def kill_topology(self):
-        if self.world.topologies:
-            victim = self.random.choice(self.world.topologies)
-            self.world.kill(victim, will=self.random.random() < 0.5)
-
-    def add_topology(self):
-        """Perhaps beside a running one, and perhaps with other settings."""
-        if len(self.world.topologies) < 2:
-            changed = self.random.random() < 0.3
-            self.world.start_topology(
-                self.random_plan(self.random.choice(ALGORITHMS)) if changed else self.plan
-            )
+    def restart_node(self, name, will=None):
+        if name in self.world.nodes:
+            self.kill_node(name, will)
+            self.start_node(name)
 
     def rage(self):
-        world = self.world
-        starts = [self.add_topology, world.start_monitor, *[self.join] * self.random.randint(1, 7)]
-        self.random.shuffle(starts)
+        world, random = self.world, self.random
+        processes, network = faults.ProcessFaults(self), faults.NetworkFaults(self)
+        kinds = [processes, network, faults.ReadingFaults(self)]
+        if self.culprits:
+            kinds.append(faults.WrongSensors(self))
+            if random.random() < 0.5:
+                kinds[-1].stick()  # from the very start
+        joins = [processes.join] * random.randint(1, 8)
+        starts = [processes.add_topology, world.start_monitor, processes.toggle_listener, *joins]
+        random.shuffle(starts)
         for start in starts:
             start()
-            world.run(self.random.uniform(0, 0.5))
-        faults = [
-            *(self.join, self.crash, self.restart, self.freeze, self.sample, self.silence_sensor),
-            *(self.change_weather, self.change_weather, self.cut_one_way, self.partition),
-            *(self.stop_broker, self.kill_topology, self.add_topology, self.add_topology),
-        ]
-        for _ in range(self.random.randint(5, 25)):
-            world.run(self.random.uniform(0, 2.5))
-            self.random.choice(faults)()
-        world.run(self.random.uniform(0, 3))
+            world.run(random.uniform(0, 0.5))
+        world.run(random.choice([0, 12, 30]))  # time to settle, and to come to rest
+        mix = [fault for kind in kinds for fault in faults.faults_of(kind)]
+        mix += [network.change_weather, processes.add_topology]
+        # Faults that are far apart find the cluster settled, and so sure of itself.
+        count, gap_s = random.choice([(25, 2.5), (8, 12)])
+        for _ in range(random.randint(3, count)):
+            world.run(random.uniform(0, gap_s))
+            random.choice(mix)()
+        world.run(random.uniform(0, 3))
 
     def heal(self):
         world = self.world
-        world.weather = Weather()
+        world.set_weather()
         if not world.topologies:
             world.start_topology(self.plan)
-        world.run(LONGEST_DELAY_S)
+        world.run(LONGEST_FAULT_S)
         rounds = defaultdict(dict)
         verdict = {"problem": "no complete round", "good rounds": 0}
 
@@ -170,15 +125,34 @@ class Storm:
         world.on_round = on_round
         healed = world.run_until(lambda: verdict["good rounds"] >= STEADY_ROUNDS, HEALING_LIMIT_S)
         assert healed, verdict["problem"]
+        world.on_round = lambda node: None
+
+    def drift_beside_a_crash_loop(self):
+        """Healthy nodes keep following their readings beside one that keeps restarting."""
+        world, sensors = self.world, self.sensors
+        flapper, *healthy = world.nodes
+        rules = world.nodes[flapper].machine.rounds.assignment.rules
+        if len(healthy) < 2 or sensors.window != 1 or self.safety.wrong:
+            return
+        self.safety.judged["following"] += 1
+        quantum = Fraction(rules.resolution)
+        world.every(1.5, lambda: self.restart_node(flapper, will=True), 60)
+        world.every(1, lambda: sensors.move(faults.NAMES, 2 * quantum), 60)
+        world.run(60)
+        edge = getattr(rules, "outliers", 0)
+        means = [
+            winsorized([world.nodes[name].machine.sensor.mean for name in names], edge)
+            for names in (healthy, world.nodes)
+        ]
+        for name in healthy:
+            state = world.nodes[name].state
+            if min(abs(state.estimate - mean) for mean in means) > NEAR_QUANTA * quantum:
+                raise Unsafe(f"{name} does not follow {means} beside a crash loop: {state}")
 
     def problem(self, this_round):
         nodes = self.world.nodes.values()
-        if (
-            len(
-                all_rules := {n.machine.rounds and n.machine.rounds.assignment.rules for n in nodes}
-            )
-            > 1
-        ):
+        all_rules = {n.machine.rounds and n.machine.rounds.assignment.rules for n in nodes}
+        if len(all_rules) > 1:
             return "the nodes follow different rules"
         if sum(topology.machine.election.leading for topology in self.world.topologies) != 1:
             return "there is not exactly one leading topology service"
@@ -190,42 +164,57 @@ class Storm:
             Fraction(n.machine.sensor.local.total, n.machine.sensor.local.count * ONE)
             for n in nodes
         ]
-        mean = float(sum(means) / len(means))
-        float_error = 1e-6
+        mean = float(winsorized(means, self.outliers))
+        float_error = 1e-6 if abs(mean) < 2e9 else 1e-2
         quantum = float(rules.resolution) if rules.quantized else 0.0
         rounding = float(rules.precision) / 2 if rules.quantized else 0.0
         if max(values) - min(values) > quantum + float_error:
             return f"the nodes disagree: {values} under {rules}"
         if max(abs(estimate - mean) for estimate in estimates) > quantum + rounding + float_error:
             return f"the estimates {estimates} are not the mean {mean} under {rules}"
+        for listener in self.world.listeners.values():
+            belief, slack = listener.belief, float(rules.resolution) / 1000 + float_error
+            is_settled = belief and belief.settled
+            if not is_settled or abs(belief.estimate - mean) > quantum + rounding + slack:
+                return f"the listener believes {belief}, not {mean}"
         dashboard = self.world.monitor.dashboard
         if (dashboard.status, dashboard.nodes, dashboard.mass_drift) != ("settled", len(nodes), 0):
             return f"the dashboard is wrong: {dashboard}"
         return ""
 
 
-def run_seed(seed):
-    storm = Storm(seed)
+def run_seed(seed, code=TODAY):
+    storm = Storm(seed, code)
     try:
         storm.rage()
         storm.heal()
+        if seed % CRASH_LOOP_SEEDS == 0:
+            storm.drift_beside_a_crash_loop()
     except Exception as error:
         replay = f"python -m tests.simulator.storm {seed}"
         raise AssertionError(f"seed {seed} failed ({replay}): {error!r}") from error
     return storm
 
 
+def failure_of(seed, code=TODAY):
+    try:
+        run_seed(seed, code)
+    except AssertionError as error:
+        return str(error)
+    return ""
+
+
 def main(first, end=None):
-    seeds, failures = range(first, end or first + 1), 0
-    for seed in seeds:
-        try:
-            run_seed(seed)
-        except AssertionError as error:
-            if end is None:
-                raise
+    if end is None:
+        run_seed(first)
+        print("passed")
+        return False
+    failures = 0
+    with ProcessPoolExecutor() as pool:
+        for failure in filter(None, pool.map(failure_of, range(first, end), chunksize=10)):
             failures += 1
-            print(error, flush=True)
-    print(f"{len(seeds) - failures} passed, {failures} failed")
+            print(failure, flush=True)
+    print(f"{end - first - failures} passed, {failures} failed")
     return bool(failures)
 
 

@@ -12,7 +12,7 @@ from fieldmean.core.settings import Rules
 from fieldmean.core.topology.machine import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator.storm import ALGORITHMS
-from tests.simulator.world import Weather, World
+from tests.simulator.world import World
 
 PERIOD_S = 0.1
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
@@ -55,7 +55,8 @@ def test_a_death_causes_no_spike_and_settled_means_good(algorithm, graph, loss):
             estimator = node.machine.rounds.estimator
             seen.append((estimator.value, estimator.settled))
 
-        world.on_round, world.weather = record, Weather(loss=loss)
+        world.on_round = record
+        world.set_weather(loss=loss)
         world.kill(world.nodes["n1"], will=seed < 4)
         world.run(8)
         assert world.run_until(lambda world=world, new=new: agrees(world, new), 1000)
@@ -136,12 +137,12 @@ def test_the_dashboard_reports_a_split_with_its_parts_and_loss_per_node():
         links=tuple((f"n{i}", f"n{i + 1}") for i in range(1, 5)),
     )
     world = settled_world([10, 20, 30, 40, 50], plan(graph=chain))
-    world.weather.cut.add(("n4", "n5"))
+    world.cut.add(("n4", "n5"))
     world.run(40)
     loss = {member.id: member.loss for member in world.monitor.dashboard.members}
     assert loss["n5"] > 0.7 and loss["n1"] < 0.05
     assert world.monitor.dashboard.parts == (("n1", "n2", "n3", "n4"), ("n5",))
-    world.weather = Weather()
+    world.cut.clear()
     world.kill(world.nodes["n3"])
     world.run(30)
     board = world.monitor.dashboard

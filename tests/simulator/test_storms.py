@@ -5,9 +5,9 @@ from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from tests.simulator import storm
 
 
-@pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.parametrize("first", range(0, 300, 25))
 def test_after_any_storm_the_sum_is_exact_and_the_nodes_agree(first):
-    for seed in range(first, first + 50):
+    for seed in range(first, first + 25):
         storm.run_seed(seed)
 
 

@@ -1,188 +1,68 @@
-"""A seeded world for the production state machines: a clock, a broker and a faulty network.
+"""A seeded world for the production state machines: a clock, one or two brokers, a faulty network.
 
 Every message is encoded and decoded by the production code, and routed by its topic.
 """
 
 import heapq
 import itertools
-import math
 import random
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from fractions import Fraction
 
-from fieldmean.core.errors import RejectedError
-from fieldmean.core.fixed import to_fixed
-from fieldmean.core.limits import PRESENCE_TIMEOUT_S
-from fieldmean.core.messages import Assignment, Beacon, Share, State, Status
-from fieldmean.core.monitor.machine import MonitorMachine
-from fieldmean.core.node.machine import Listen, NodeMachine
-from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.window import LocalMean, Window
-from fieldmean.core.topology.machine import Assign, TopologyMachine
-from fieldmean.wire.messages import decode, decode_share, encode
+from tests.simulator.code import TODAY
+from tests.simulator.processes import ListenerProcess, MonitorProcess, NodeProcess, TopologyProcess
+
+SILENCE_NOTICED_S = 2.0  # by a process that has a second path
 
 
 @dataclass
 class Weather:
     loss: float = 0.0
     duplication: float = 0.0
-    delay_s: float = 0.0  # each message draws its own, so they overtake each other
+    latency_s: float = 0.001
+    delay_s: float = 0.0  # on top of that; each message draws its own, so they overtake each other
     replay: float = 0.0  # the chance of a second copy, many seconds later
-    cut: set = field(default_factory=set)  # (sender, receiver) pairs that carry nothing
 
 
-class Process:
-    def __init__(self, world, name):
-        self.world, self.name = world, name
-        self.alive, self.frozen_until, self.wake_at = True, 0.0, math.inf
-        # Monotonic clocks share no origin, and drift.
-        self._origin, self._rate = world.random.uniform(0, 1e5), world.random.uniform(0.999, 1.001)
-
-    @property
-    def now(self):
-        return self._origin + self.world.now * self._rate
-
-    def wake(self, due_at=-math.inf):
-        at = max(self.world.now, (due_at - self._origin) / self._rate + 1e-6)
-        if at < self.wake_at:
-            self.wake_at = at
-            self.world.at(at, self._on_timer, at)
-
-    def _on_timer(self, at):
-        if self.alive and at == self.wake_at:
-            self.wake_at = math.inf
-            frozen = self.world.now < self.frozen_until
-            self.wake(self.now + self.frozen_until - self.world.now if frozen else self.tick())
-
-    def set_online(self, online):
-        self.machine.set_online(online, self.now)
-        self.wake()
+@dataclass(eq=False)
+class Hub:
+    weather: Weather = field(default_factory=Weather)
+    up: bool = True
+    held: list | None = None  # while it is frozen: what it has been sent
 
 
-class NodeProcess(Process):
-    def __init__(self, world, name, local):
-        super().__init__(world, name)
-        self.machine = NodeMachine(name, world.token(), Sensor(local, self.now))
-        self.listening = frozenset()
-        self.state = None
-        for topic in (("assign", name), ("status", name)):
-            world.subscribers[topic][self] = None
-
-    def read(self, value):
-        self.machine.sensor.add(to_fixed(Fraction(value)), self.now)
-
-    def receive(self, kind, node, payload):
-        if kind == "share":
-            self.machine.receive_share(node, decode_share(payload))
-        elif kind == "assign":
-            self.machine.receive_assignment(decode(Assignment, payload), self.now)
-        else:
-            self.machine.receive_own_status(decode(Status, payload), self.now)
-        self.wake(self.machine.due_at() if kind == "share" else -math.inf)
-
-    def tick(self):
-        for output in self.machine.step(self.now):
-            match output:
-                case Share():
-                    self.world.publish(self, "share", self.name, output)
-                    self.world.on_round(self)
-                case State():
-                    self.state = output
-                    self.world.publish(self, "state", self.name, output)
-                case Status():
-                    self.world.publish(self, "status", self.name, output)
-                case Listen():
-                    self.listen_to(output.nodes)
-        return self.machine.due_at()
-
-    def listen_to(self, nodes):
-        for name in sorted(self.listening - nodes):
-            self.world.unsubscribe(("share", name), self)
-        for name in sorted(nodes):
-            self.world.subscribers["share", name][self] = None
-        self.listening = nodes
-
-    def leave(self, will):
-        self.listen_to(frozenset())
-        for topic in (("assign", self.name), ("status", self.name)):
-            self.world.unsubscribe(topic, self)
-        if will:
-            self.world.publish(self, "status", self.name, self.machine.last_will())
-
-
-class TopologyProcess(Process):
-    def __init__(self, world, plan):
-        super().__init__(world, f"topology-{world.token()}")
-        self.machine = TopologyMachine(world.token(), plan)
-        for topic in (("status", "+"), ("topology", "")):
-            world.subscribers[topic][self] = None
-
-    def receive(self, kind, node, payload):
-        if kind == "status":
-            self.machine.receive_status(node, decode(Status, payload), self.now)
-        else:
-            self.machine.receive_beacon(decode(Beacon, payload), self.now)
-
-    def tick(self):
-        for output in self.machine.step(self.now):
-            if isinstance(output, Assign):
-                self.world.publish(self, "assign", output.node, output.assignment)
-            elif isinstance(output, Beacon):
-                self.world.publish(self, "topology", "", output)
-        return self.now + 0.1
-
-    def leave(self, will):
-        for topic in (("status", "+"), ("topology", "")):
-            self.world.unsubscribe(topic, self)
-        if will:
-            self.world.publish(self, "topology", "", self.machine.farewell())
-
-
-class MonitorProcess(Process):
-    def __init__(self, world):
-        super().__init__(world, "monitor")
-        self.machine = MonitorMachine(PRESENCE_TIMEOUT_S)
-        self.dashboard = None
-        for topic in (("status", "+"), ("state", "+"), ("topology", "")):
-            world.subscribers[topic][self] = None
-
-    def set_online(self, online):
-        self.machine.roll.resume(self.now)
-        self.wake()
-
-    def receive(self, kind, node, payload):
-        if kind == "state":
-            self.machine.receive_state(node, decode(State, payload))
-        elif kind == "status":
-            self.machine.receive_status(node, decode(Status, payload), self.now)
-        else:
-            self.machine.receive_beacon(decode(Beacon, payload), self.now)
-
-    def tick(self):
-        self.dashboard = self.machine.dashboard(self.now)
-        return self.now + 1
+def _ignore(*_):
+    pass
 
 
 class World:
-    def __init__(self, seed):
+    def __init__(self, seed, hubs=1, code=TODAY):
         self.random = random.Random(seed)
         self.now = 0.0
-        self.weather = Weather()
-        self.broker_up = True
-        self.nodes, self.topologies = {}, []
+        self.code = code
+        self.hubs = [Hub() for _ in range(hubs)]
+        self.cut = set()  # (sender, receiver) pairs that no hub carries
+        self.nodes, self.listeners, self.topologies = {}, {}, []
         self.monitor = None
         self.subscribers = defaultdict(dict)  # dicts, as sets would iterate in an unseeded order
         self.rejected = Counter()
-        self.on_round = lambda node: None
-        self.on_publish = lambda kind, payload: None
+        self.on_round = self.on_state = self.on_belief = self.on_dashboard = _ignore
+        self.on_publish = _ignore
         self._events, self._order = [], itertools.count()
+
+    def set_weather(self, **weather):
+        for hub in self.hubs:
+            hub.weather = Weather(**weather)
 
     def token(self):
         return self.random.randrange(1, 2**31)
 
     def at(self, time, action, *arguments):
         heapq.heappush(self._events, (time, next(self._order), action, arguments))
+
+    def every(self, interval_s, action, for_s):
+        for count in range(1, int(for_s / interval_s) + 1):
+            self.at(self.now + count * interval_s, action)
 
     def run(self, seconds):
         end = self.now + seconds
@@ -199,71 +79,103 @@ class World:
             self.run(step_s)
         return True
 
-    def start_node(self, name, reading=None, local=None):
-        node = self.nodes[name] = NodeProcess(self, name, local or LocalMean(Window()))
+    def start_node(self, name, reading=None, local=None, *, window=0, hubs=None, code=None):
+        code = code or self.code
+        local = local or code.LocalMean(code.Window(count=window))
+        node = self.nodes[name] = NodeProcess(self, name, code, hubs or self.hubs, local)
         if reading is not None:
             node.read(reading)
-        node.set_online(self.broker_up)
-        return node
+        return self._connect(node)
 
-    def start_topology(self, plan):
-        self.topologies.append(topology := TopologyProcess(self, plan))
-        topology.set_online(self.broker_up)
-        return topology
+    def start_listener(self, name):
+        listener = self.listeners[name] = ListenerProcess(self, name, self.code, self.hubs)
+        return self._connect(listener)
 
-    def start_monitor(self):
-        self.monitor = MonitorProcess(self)
-        self.monitor.set_online(True)
+    def start_topology(self, plan, code=None):
+        self.topologies.append(TopologyProcess(self, code or self.code, self.hubs, plan))
+        return self._connect(self.topologies[-1])
+
+    def start_monitor(self, code=None):
+        if self.monitor:
+            self.kill(self.monitor)
+        self.monitor = MonitorProcess(self, code or self.code, self.hubs)
+        return self._connect(self.monitor)
 
     def kill(self, process, will=True):
-        process.leave(will)
+        process.subscribe(())
+        if will:
+            process.send_will(process.hubs)
         process.alive = False
         if process in self.topologies:
             self.topologies.remove(process)
-        elif self.nodes.get(process.name) is process:
-            del self.nodes[process.name]
+        for named in (self.nodes, self.listeners):
+            if named.get(process.name) is process:
+                del named[process.name]
 
-    def set_broker(self, up):
-        self.broker_up = up
-        for process in self.processes():
-            process.set_online(up)
+    def set_broker(self, up, hub=None):
+        hub = hub or self.hubs[0]
+        hub.up = up
+        if hub.held:
+            hub.held.clear()
+        self._tell_all(hub)
+
+    def freeze_broker(self, hub=None):
+        """It keeps its connections, and passes nothing on until it is thawed."""
+        hub = hub or self.hubs[0]
+        if hub.held is None:
+            hub.held = []
+            self.at(self.now + SILENCE_NOTICED_S, self._tell_all, hub)
+
+    def thaw_broker(self, hub=None):
+        hub = hub or self.hubs[0]
+        held, hub.held = hub.held or [], None
+        self._tell_all(hub)
+        for sent in held:
+            self._route(hub, *sent)
 
     def processes(self):
-        return [*self.nodes.values(), *self.topologies, *filter(None, [self.monitor])]
+        members = [*self.nodes.values(), *self.listeners.values()]
+        return [*members, *self.topologies, *filter(None, [self.monitor])]
 
-    def unsubscribe(self, topic, process):
-        del self.subscribers[topic][process]
-        if not self.subscribers[topic]:
-            del self.subscribers[topic]
-
-    def publish(self, sender, kind, node, message):
-        receivers = [
-            *self.subscribers.get((kind, node), ()),
-            *self.subscribers.get((kind, "+"), ()),
-        ]
-        if not (self.broker_up and receivers):
-            return
-        payload, weather, draw = encode(message), self.weather, self.random.random
+    def publish(self, sender, kind, node, payload, hubs):
         self.on_publish(kind, payload)
-        for receiver in receivers:
-            if (sender.name, receiver.name) in weather.cut or draw() < weather.loss:
-                continue
-            delays = [0.001 + weather.delay_s * draw() ** 3]
-            if weather.duplication and draw() < weather.duplication:
-                delays.append(0.001 + weather.delay_s * draw())
-            if weather.replay and draw() < weather.replay:
-                delays.append(10 * draw())
-            for delay in delays:
-                self.at(self.now + delay, self._deliver, receiver, kind, node, payload)
+        for hub in hubs:
+            if hub.held is not None:
+                hub.held.append((sender, kind, node, payload))
+            elif hub.up:
+                self._route(hub, sender, kind, node, payload)
 
-    def _deliver(self, receiver, kind, node, payload):
-        if not receiver.alive:
-            return
-        if self.now < receiver.frozen_until:
-            self.at(receiver.frozen_until, self._deliver, receiver, kind, node, payload)
-            return
-        try:
-            receiver.receive(kind, node, payload)
-        except RejectedError as error:
-            assert error.reason not in ("malformed", "oversized", "implausible"), (error, payload)
-            self.rejected[error.reason] += 1
+    def _connect(self, process):
+        for hub in process.hubs:
+            process.set_answering(hub, hub.up and hub.held is None)
+        process.wake()
+        return process
+
+    def _tell_all(self, hub):
+        for process in self.processes():
+            # With one path, the worst case: only the state machine can notice a silent broker.
+            is_silent = hub.held is not None and (len(process.hubs) > 1 or not process.online)
+            process.set_answering(hub, hub.up and not is_silent)
+
+    def _route(self, hub, sender, kind, node, payload):
+        weather, draw = hub.weather, self.random.random
+        for topic in ((kind, node), (kind, "+")):
+            for receiver in self.subscribers.get(topic, ()):
+                if hub not in receiver.hubs or (sender.name, receiver.name) in self.cut:
+                    continue
+                if weather.loss and draw() < weather.loss:
+                    continue
+                delays = [weather.delay_s and weather.delay_s * draw() ** 3]
+                if weather.duplication and draw() < weather.duplication:
+                    delays.append(weather.delay_s * draw())
+                if weather.replay and draw() < weather.replay:
+                    delays.append(10 * draw())
+                for delay in delays:
+                    at = self.now + weather.latency_s + delay
+                    self.at(at, self._deliver, receiver, hub, kind, node, payload)
+
+    def _deliver(self, receiver, *message):
+        if receiver.alive and self.now < receiver.frozen_until:
+            self.at(receiver.frozen_until, self._deliver, receiver, *message)
+        elif receiver.alive:
+            receiver.deliver(*message)

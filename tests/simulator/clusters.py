@@ -1,0 +1,65 @@
+"""Settled clusters at the default settings, for scenarios to disturb."""
+
+import random
+from statistics import fmean
+
+from fieldmean.core.graphs import GraphPlan
+from fieldmean.core.topology.machine import TopologyPlan
+from fieldmean.lab.momentum import momentum_for
+from fieldmean.options.cluster import TopologyOptions
+from tests.simulator.world import World
+
+TWO_QUANTA = 0.0205
+
+
+def default_plan(**options):
+    chosen = TopologyOptions(**options)
+    return TopologyPlan(chosen.rules(rest_s=chosen.rest), GraphPlan(chosen.graph), momentum_for)
+
+
+def rooms(count, seed=0):
+    rng = random.Random(seed)
+    return [rng.randint(1500, 2500) / 100 for _ in range(count)]
+
+
+def plain_mean(world):
+    return fmean(node.machine.sensor.mean for node in world.nodes.values())
+
+
+def all_show(world, mean=None, within=TWO_QUANTA):
+    mean = plain_mean(world) if mean is None else mean
+    states = [node.state for node in world.nodes.values()]
+    return all(state and state.settled and abs(state.estimate - mean) <= within for state in states)
+
+
+def seconds_until_all_show(world, mean=None, limit_s=300):
+    began = world.now
+    assert world.run_until(lambda: all_show(world, mean), limit_s, 0.01), [
+        (node.name, node.state.estimate, node.state.settled) for node in world.nodes.values()
+    ]
+    return world.now - began
+
+
+def cluster(values, seed=0, *, hubs=1, window=1, mean=None, **options):
+    """Nodes n1, n2, ... whose mean is their last reading, once they agree."""
+    world = World(seed, hubs)
+    world.start_topology(default_plan(seed=seed, **options))
+    world.start_monitor()
+    for number, value in enumerate(values, start=1):
+        world.start_node(f"n{number}", value, window=window)
+    seconds_until_all_show(world, mean, limit_s=600)
+    world.run(3 + world.random.random())
+    return world
+
+
+def record_states(world):
+    """From now on: the time, the node's name and its state."""
+    states = []
+    world.on_state = lambda node: states.append((world.now, node.name, node.state))
+    return states
+
+
+def count_messages(world, kinds=("share", "state", "status")):
+    sizes = []
+    world.on_publish = lambda kind, payload: sizes.append(len(payload)) if kind in kinds else None
+    return sizes

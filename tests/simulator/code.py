@@ -1,0 +1,23 @@
+"""The state machines that a simulated process runs: today's, unless a test brings a release's."""
+
+from types import SimpleNamespace
+
+from fieldmean.core import errors, messages
+from fieldmean.core.monitor.machine import MonitorMachine
+from fieldmean.core.node.machine import NodeMachine
+from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.node.window import LocalMean, Window
+from fieldmean.core.topology.machine import TopologyMachine
+from fieldmean.wire import messages as wire
+
+TODAY = SimpleNamespace(
+    LocalMean=LocalMean,
+    MonitorMachine=MonitorMachine,
+    NodeMachine=NodeMachine,
+    RejectedError=errors.RejectedError,
+    Sensor=Sensor,
+    TopologyMachine=TopologyMachine,
+    Window=Window,
+    messages=messages,
+    wire=wire,
+)

@@ -1,0 +1,246 @@
+"""The shells around the state machines, as in `fieldmean.services` but on the simulated clock."""
+
+import functools
+import math
+from fractions import Fraction
+
+from fieldmean.core.fixed import to_fixed
+from fieldmean.core.limits import PRESENCE_TIMEOUT_S
+from fieldmean.core.messages import Call
+from fieldmean.core.node.listener import ListenerMachine
+from fieldmean.core.paths import Delivery, Paths
+from fieldmean.wire.signs import sign_of
+from fieldmean.wire.topics import Topics
+
+TOPICS = Topics("default")
+
+
+def topic_of(kind, node):
+    return getattr(TOPICS, kind)(node) if node else getattr(TOPICS, kind)
+
+
+@functools.lru_cache(256)
+def _once(decode, *arguments):
+    """A message has many receivers, and none of them changes it."""
+    return decode(*arguments)
+
+
+class Process:
+    def __init__(self, world, name, code, hubs):
+        self.world, self.name, self.code = world, name, code
+        self.alive, self.frozen_until, self.wake_at = True, 0.0, math.inf
+        self.hubs = hubs
+        self.online = False
+        self.heard_at = world.now
+        self.topics = frozenset()
+        self._paths = Paths(len(hubs))
+        self._answering = [False] * len(hubs)
+        # Monotonic clocks share no origin, and drift.
+        self._origin, self._rate = world.random.uniform(0, 1e5), world.random.uniform(0.999, 1.001)
+
+    @property
+    def now(self):
+        return self._origin + self.world.now * self._rate
+
+    def wake(self, due_at=-math.inf):
+        at = max(self.world.now, (due_at - self._origin) / self._rate + 1e-6)
+        if at < self.wake_at:
+            self.wake_at = at
+            self.world.at(at, self._on_timer, at)
+
+    def subscribe(self, topics):
+        topics, subscribers = frozenset(topics), self.world.subscribers
+        for topic in sorted(self.topics - topics):
+            del subscribers[topic][self]
+            if not subscribers[topic]:
+                del subscribers[topic]
+        for topic in sorted(topics - self.topics):
+            subscribers[topic][self] = None
+        self.topics = topics
+
+    def publish(self, kind, node, message):
+        if self.online:
+            hubs = [self.hubs[path] for path in self._paths.up(self.now)]
+            self.world.publish(self, kind, node, self.code.wire.encode(message), hubs)
+
+    def set_answering(self, hub, answering):
+        if hub in self.hubs and self._answering[path := self.hubs.index(hub)] != answering:
+            self._answering[path] = answering
+            self._paths.set_answering(path, answering, self.now)
+            self._step_paths()
+            self.wake()
+
+    def send_will(self, hubs):
+        if will := self.will():
+            self.world.publish(self, will[0], will[1], self.code.wire.encode(will[2]), hubs)
+
+    def will(self):
+        return None
+
+    def deliver(self, hub, kind, node, payload):
+        if len(self.hubs) > 1:
+            message = Delivery(topic_of(kind, node), payload)
+            sign = sign_of(TOPICS, message.topic, payload)
+            if not self._paths.admit(self.hubs.index(hub), message, sign, self.now):
+                self.wake(self._paths.due_at() if sign and sign.gone else math.inf)
+                return
+        self._receive(kind, node, payload)
+
+    def decode(self, name, payload):
+        return _once(self.code.wire.decode, getattr(self.code.messages, name), payload)
+
+    def _receive(self, kind, node, payload):
+        self.heard_at = self.world.now
+        try:
+            self.receive(kind, node, payload)
+        except self.code.RejectedError as error:
+            assert error.reason not in ("malformed", "oversized", "implausible"), (error, payload)
+            self.world.rejected[error.reason] += 1
+
+    def _step_paths(self):
+        up = len(self._paths.up(self.now))
+        if self.online != bool(up):
+            self.online = bool(up)
+            self.on_online()
+        if len(self.hubs) > 1:
+            self.on_paths(one_path=up == 1)
+        for will in self._paths.step(self.now):
+            self._receive(*TOPICS.parse(will.topic), will.payload)
+
+    def on_online(self):
+        self.machine.set_online(self.online, self.now)
+
+    def on_paths(self, one_path):
+        self.machine.one_path = one_path
+
+    def _on_timer(self, at):
+        if not self.alive or at != self.wake_at:
+            return
+        self.wake_at = math.inf
+        if self.world.now < self.frozen_until:
+            self.wake(self.now + self.frozen_until - self.world.now)
+        elif len(self.hubs) == 1:
+            self.wake(self.tick())
+        else:
+            self._step_paths()
+            self.wake(min(self.tick(), self._paths.due_at()))
+
+
+class MemberProcess(Process):
+    """A node or a listener."""
+
+    def __init__(self, world, name, code, hubs):
+        super().__init__(world, name, code, hubs)
+        self.state = self.belief = None
+        self.share_heard_at = world.now
+        self._own = [("assign", name), ("status", name)]
+        self.subscribe(self._own)
+
+    def will(self):
+        return "status", self.name, self.machine.last_will()
+
+    def on_paths(self, one_path):
+        self.machine.membership.set_one_path(one_path)
+
+    def receive(self, kind, node, payload):
+        if kind == "share":
+            self.machine.receive_share(node, _once(self.code.wire.decode_share, payload))
+            self.share_heard_at = self.world.now
+        elif kind == "assign":
+            self.machine.receive_assignment(self.decode("Assignment", payload), self.now)
+        elif kind == "call":
+            self.machine.receive_call()
+        else:
+            self.machine.receive_own_status(self.decode("Status", payload), self.now)
+        self.wake(self.machine.due_at() if kind == "share" else -math.inf)
+
+    def tick(self):
+        for output in self.machine.step(self.now):
+            match type(output).__name__:
+                case "Share":
+                    self.publish("share", self.name, output)
+                    self.world.on_round(self)
+                case "State":
+                    self.state = output
+                    self.publish("state", self.name, output)
+                    self.world.on_state(self)
+                case "Status":
+                    self.publish("status", self.name, output)
+                case "Belief":
+                    self.state, self.belief = None, output
+                    self.world.on_belief(self)
+                case "Listen":
+                    calls = [("call", "")] if getattr(output, "calls", False) else []
+                    self.subscribe([*self._own, *calls, *(("share", n) for n in output.nodes)])
+        return self.machine.due_at()
+
+
+class NodeProcess(MemberProcess):
+    def __init__(self, world, name, code, hubs, local):
+        super().__init__(world, name, code, hubs)
+        self.generation = world.token()
+        self.machine = code.NodeMachine(name, self.generation, code.Sensor(local, self.now))
+
+    def read(self, value):
+        self.machine.sensor.add(to_fixed(Fraction(value)), self.now)
+        self.wake()
+
+
+class ListenerProcess(MemberProcess):
+    def __init__(self, world, name, code, hubs):
+        super().__init__(world, name, code, hubs)
+        self.machine = ListenerMachine(name, world.token())
+
+
+class TopologyProcess(Process):
+    def __init__(self, world, code, hubs, plan):
+        super().__init__(world, f"topology-{world.token()}", code, hubs)
+        self.machine = code.TopologyMachine(world.token(), plan)
+        self.subscribe([("status", "+"), ("topology", "")])
+
+    def will(self):
+        return "topology", "", self.machine.farewell()
+
+    def receive(self, kind, node, payload):
+        if kind == "status":
+            self.machine.receive_status(node, self.decode("Status", payload), self.now)
+        else:
+            self.machine.receive_beacon(self.decode("Beacon", payload), self.now)
+
+    def tick(self):
+        for output in self.machine.step(self.now):
+            match type(output).__name__:
+                case "Assign":
+                    self.publish("assign", output.node, output.assignment)
+                case "Beacon":
+                    self.publish("topology", "", output)
+                case "Call":
+                    self.publish("call", "", output)
+        return self.now + 0.1
+
+
+class MonitorProcess(Process):
+    def __init__(self, world, code, hubs):
+        super().__init__(world, "monitor", code, hubs)
+        self.machine = code.MonitorMachine(PRESENCE_TIMEOUT_S)
+        self.dashboard = None
+        self.interval_s = 1
+        self.subscribe([("status", "+"), ("state", "+"), ("topology", "")])
+
+    def on_online(self):
+        self.machine.roll.resume(self.now)
+        if hasattr(self.code.messages, "Call"):
+            self.publish("call", "", Call())
+
+    def receive(self, kind, node, payload):
+        if kind == "state":
+            self.machine.receive_state(node, self.decode("State", payload))
+        elif kind == "status":
+            self.machine.receive_status(node, self.decode("Status", payload), self.now)
+        else:
+            self.machine.receive_beacon(self.decode("Beacon", payload), self.now)
+
+    def tick(self):
+        self.dashboard = self.machine.dashboard(self.now)
+        self.world.on_dashboard(self.dashboard)
+        return self.now + self.interval_s
