@@ -105,6 +105,14 @@ def test_home_assistant_entities_appear_and_go_unavailable(rig):
     monitor.kill()
     home.wait_for(average="unavailable", disagreement="unavailable", nodes="unavailable")
 
+    rig.start("monitor", "--home-assistant", "--temperature-delta")
+    home.wait_for(average="unavailable", nodes="0", suspects="none")
+    assert json.loads(home.configs("average")[-1]) == average  # with its unit, yet no node
+    assert json.loads(home.configs("disagreement")[-1])["device_class"] == "temperature_delta"
+    for name, value in (("a", 20), ("b", 21), ("probe", 85)):
+        rig.node(name, value, "--unit", "C")
+    home.wait_for(suspects="probe", nodes="3")
+
 
 def test_output_survives_a_terminal_with_no_degree_sign(write):
     result = run("simulate", "--data", write("a,b\n1°C,3°C\n"), env={"PYTHONIOENCODING": "ascii"})

@@ -89,6 +89,32 @@ def test_a_live_cluster_from_empty_through_a_death_to_stale(rig, visit):
     keep(page, "stale")
 
 
+def test_a_wrong_sensor_is_named_and_the_cure_is_offered(rig, visit):
+    _, url = serving(rig)
+    page, steering = visit(url), rig.start("topology")
+    probe = "greenhouse-north-wall-probe-2"
+    for name, value in (("hall", 20), ("cellar", 12), ("attic", 22), (probe, 85)):
+        rig.node(name, value, "--unit", "C")
+    expect(page.locator("#hint")).to_have_text(
+        f"Far from the rest: {probe}. If that is a fault, give the topology service --outliers 1."
+    )
+    expect(page.locator("#members tr").first).to_contain_text(f"{probe}85.00085.000")
+    expect(page.locator("#members tr").nth(1)).to_have_text("far from the rest")
+    expect(page.locator("#plain")).to_be_hidden()
+
+    steering.stop()
+    rig.start("topology", "--outliers", 2)
+    expect(page.locator("#average")).to_have_text("21.00")
+    expect(page.locator("#plain-mean")).to_have_text("34.75")
+    expect(page.locator("#hint")).to_contain_text("--outliers 2 needs 5 nodes, so 1 is in force.")
+    expect(page.locator("#network")).to_contain_text("greenhouse…-wall-probe-2")
+    edges = page.locator("#network text").evaluate_all(
+        "texts => texts.map(text => text.getBBox()).flatMap(box => [box.x, box.x + box.width])"
+    )
+    assert len(edges) == 8 and 0 <= min(edges) < max(edges) <= 400
+    keep(page, "suspect")
+
+
 def test_a_hundred_nodes_whose_text_stays_text(rig, visit):
     """The nodes are played by one client here; the monitor and the page are real."""
     _, url = serving(rig)

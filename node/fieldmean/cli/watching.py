@@ -5,16 +5,21 @@ from fieldmean.options.broker import BrokerOptions, listen_address
 from fieldmean.options.cluster import MonitorOptions
 from fieldmean.services.monitor import MonitorService
 from fieldmean.services.viewer import ViewerService
-from fieldmean.wire.discovery import device_id
 
 
 async def run_monitor(options: MonitorOptions) -> None:
     service = MonitorService(options)
     if options.home_assistant:
-        entities = HomeAssistantView(service.connection, service.topics, options.discovery_prefix)
+        entities = HomeAssistantView(
+            service.connection,
+            service.topics,
+            options.discovery_prefix,
+            knows_deltas=options.temperature_delta,
+        )
         service.views.append(entities.show)
         service.also_hear(entities.birth_topic, entities.on_birth)
-        _check_discovery(service, options)
+        service.also_hear(entities.average_topic, entities.on_average_config)
+        _check_discovery(service, entities.average_topic, options)
     if not options.http:
         await service.run()
         return
@@ -26,10 +31,10 @@ async def run_monitor(options: MonitorOptions) -> None:
         await service.run()
 
 
-def _check_discovery(service: MonitorService, options: MonitorOptions) -> None:
+def _check_discovery(service: MonitorService, topic: str, options: MonitorOptions) -> None:
     prefix, cluster = options.discovery_prefix, options.cluster
     service.connection.advise_unless_echoed(
-        f"{prefix}/sensor/{device_id(cluster)}/average/config",
+        topic,
         "Home Assistant may not see it. On a site, run "
         f"`fieldmean site upgrade --cluster {cluster} --discovery-prefix {prefix}`",
     )

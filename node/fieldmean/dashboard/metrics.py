@@ -1,18 +1,20 @@
 """The dashboard in Prometheus's text format."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.core.monitor.dashboard import Dashboard, Member
 
 _CLUSTER = {
     "round": "The round that the figures describe",
     "nodes": "Nodes that contribute to the average",
     "average": "Mean of the nodes' estimates",
-    "target": "Mean of the nodes' local means",
+    "target": "What the nodes are meant to learn: the mean of their local means, winsorized",
+    "plain_mean": "Mean of the nodes' local means",
+    "outliers": "The K of --outliers that is in force",
     "disagreement": "Largest estimate less the smallest",
     "tracking_error": "Mean distance of the estimates from the target",
     "error": "Mean distance of the estimates from the true mean",
@@ -24,6 +26,8 @@ _CLUSTER = {
 _NODE_GAUGES = {
     "estimate": ("estimate", "The node's estimate of the average"),
     "local": ("local_mean", "The mean of the node's own samples"),
+    "low": ("low", "The lower end of the interval that holds the mean"),
+    "high": ("high", "The upper end of that interval"),
     "loss": ("loss_ratio", "Recent share of its neighbours' messages that the node missed"),
     "last_heard_s": ("last_heard_seconds", "Time since the node's last heartbeat"),
 }
@@ -53,13 +57,33 @@ class _DashboardCollector(Collector):
         }
         for field, meaning in _NODE_COUNTERS.items():
             families[field] = CounterMetricFamily(f"fieldmean_node_{field}", meaning, labels=labels)
-        up = GaugeMetricFamily("fieldmean_node_up", "1 if the node is taking part", labels=labels)
         for member in dashboard.members:
-            up.add_metric([self._cluster, member.id], member.status == "ok")
-            if member.estimate is not None:
-                for field, family in families.items():
-                    family.add_metric([self._cluster, member.id], getattr(member, field))
-        yield from (up, *families.values())
+            for field, family in families.items():
+                is_known = member.estimate is not None or (field == "faults" and member.faults)
+                if is_known and (value := getattr(member, field)) is not None:
+                    family.add_metric([self._cluster, member.id], value)
+        yield from families.values()
+        yield from self._flags()
+
+    def _flags(self) -> Iterator[Metric]:
+        dashboard = self._dashboard
+        suspects, one_path = set(dashboard.suspects), set(dashboard.one_path)
+        flags: dict[str, tuple[str, Callable[[Member], bool]]] = {
+            "up": ("is taking part, or listening", lambda m: m.status == "ok" or m.listens),
+            "resting": ("has slowed its heartbeats", lambda m: m.resting),
+            "suspect": ("is far from the rest", lambda m: m.id in suspects),
+            "one_path": ("reaches only one of its two brokers", lambda m: m.id in one_path),
+        }
+        for name, (meaning, holds) in flags.items():
+            family = GaugeMetricFamily(
+                f"fieldmean_node_{name}", f"1 if the node {meaning}", labels=["cluster", "node"]
+            )
+            for member in dashboard.members:
+                family.add_metric([self._cluster, member.id], holds(member))
+            yield family
+        yield self._gauge("suspects", "Nodes that are far from the rest", len(suspects))
+        on_one_path = len(one_path) + len(dashboard.services_on_one_path)
+        yield self._gauge("one_path", "Processes that reach only one of two brokers", on_one_path)
 
     def _gauge(self, name: str, meaning: str, value: float) -> Metric:
         family = GaugeMetricFamily(f"fieldmean_{name}", meaning, labels=["cluster"])

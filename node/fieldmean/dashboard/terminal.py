@@ -13,7 +13,7 @@ from rich.text import Text
 
 from fieldmean.core.ids import abridge
 from fieldmean.core.monitor.dashboard import Dashboard, Member
-from fieldmean.dashboard.wording import figure, verdict
+from fieldmean.dashboard.wording import advice, figure, note, verdict
 from fieldmean.runtime.logs import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -27,6 +27,10 @@ def plain_line(dashboard: Dashboard) -> str:
     error = f"  error {figure(dashboard.error, 3)}" if dashboard.error is not None else ""
     left = f"  departed {abridge(list(dashboard.departed), 6)}" if dashboard.departed else ""
     late = f" {abridge(list(dashboard.late), 6)}" if dashboard.status == "late" else ""
+    named = {"far from the rest": dashboard.suspects, "on one path": dashboard.one_path}
+    left += "".join(f"  {name} {abridge(list(ids), 6)}" for name, ids in named.items() if ids)
+    if dashboard.outliers_asked:
+        left += f"  outliers {dashboard.outliers}  plain mean {figure(dashboard.plain_mean)}"
     return printable(
         f"round {dashboard.round}  nodes {dashboard.nodes}  "
         f"average {figure(dashboard.average)}{f' {dashboard.unit}'.rstrip()}  "
@@ -75,15 +79,17 @@ class _Screen:
         headline = Text.assemble(
             (f"average {figure(dashboard.average)}{unit}", "bold"),
             f"   {dashboard.nodes} nodes   round {dashboard.round}",
+            f"   plain mean {figure(dashboard.plain_mean)}" if dashboard.outliers else "",
         )
+        hints = [Text(printable(line), "yellow") for line in advice(dashboard)]
         trust = Text(verdict(dashboard), _COLOURS.get(dashboard.status, "red"))
         curves = [
             Text(f"{name:>12} {figure(value, 3):<9}{self._extend(curve, value)}", no_wrap=True)
             for name, curve in self._curves.items()
             if (value := getattr(dashboard, name)) is not None
         ]
-        table = _table(dashboard.members, max(3, self._live.console.height - 12))
-        self._live.update(Group(headline, trust, *curves, Text(), table), refresh=True)
+        table = _table(dashboard, max(3, self._live.console.height - 12 - 2 * len(hints)))
+        self._live.update(Group(headline, trust, *hints, *curves, Text(), table), refresh=True)
 
     @staticmethod
     def _extend(curve: list[float], value: float) -> str:
@@ -95,25 +101,28 @@ class _Screen:
         return "".join(_BARS[round((point - low) / span * (len(_BARS) - 1))] for point in curve)
 
 
-def _table(members: tuple[Member, ...], most: int) -> Table:
+def _table(dashboard: Dashboard, most: int) -> Table:
+    def is_well(member: Member) -> bool:
+        return member.listens or (member.status == "ok" and member.id not in dashboard.suspects)
+
+    members = dashboard.members
     table = Table(box=None, header_style="dim", pad_edge=False)
     table.add_column("node", max_width=20, no_wrap=True)
     for heading in ("reading", "estimate", "samples", "loss", "heard", "faults"):
         table.add_column(heading, justify="right", no_wrap=True)
     table.add_column("", overflow="ellipsis")
-    for member in sorted(members, key=lambda member: member.status == "ok")[:most]:
-        note = member.last_fault if member.status == "ok" else f"{member.status} {member.reason}"
+    for member in sorted(members, key=is_well)[:most]:
         cells = (
             member.id,
             figure(member.reading),
             figure(member.estimate),
             str(member.samples),
             f"{member.loss:.0%}",
-            f"{member.last_heard_s:.0f} s",
+            "resting" if member.resting and is_well(member) else f"{member.last_heard_s:.0f} s",
             str(member.faults),
-            printable(note)[:60],
+            printable(note(member, dashboard, colon=" "))[:80],
         )
-        table.add_row(*map(Text, cells), style="" if member.status == "ok" else "red")
+        table.add_row(*map(Text, cells), style="" if is_well(member) else "red")
     if len(members) > most:
         table.caption = f"and {len(members) - most} more"
     return table

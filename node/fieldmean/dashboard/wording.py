@@ -1,7 +1,8 @@
 """The dashboard in words, shared by the terminal and the page."""
 
 from fieldmean.core.ids import abridge
-from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.core.limits import MAX_OUTLIERS
+from fieldmean.core.monitor.dashboard import Dashboard, Member
 
 
 def verdict(dashboard: Dashboard) -> str:
@@ -19,7 +20,55 @@ def verdict(dashboard: Dashboard) -> str:
             return "Settled: the nodes agree as closely as their readings allow."
     if not dashboard.round and not dashboard.topology_online:
         return "No topology service: each node has only its own mean."
+    if dashboard.astray:
+        return "Not settled: some estimates are far from the target."
     return "Settling: the nodes are still converging."
+
+
+def advice(dashboard: Dashboard) -> list[str]:
+    """What wants attention, beyond the verdict."""
+    lines = []
+    if dashboard.suspects:
+        lines.append(_about_suspects(dashboard))
+    if dashboard.nodes and dashboard.outliers < dashboard.outliers_asked:
+        lines.append(
+            f"--outliers {dashboard.outliers_asked} needs {2 * dashboard.outliers_asked + 1} "
+            f"nodes, so {dashboard.outliers} is in force."
+        )
+    if dashboard.astray:
+        lines.append("If this lasts, give the jumpy sensor a longer --window, or --despike.")
+    services = [f"the {name} process" for name in dashboard.services_on_one_path]
+    if down := [*services, *dashboard.one_path]:
+        lines.append(f"Down to one of two brokers: {abridge(down, 6)}.")
+    if dashboard.round and not dashboard.topology_online:
+        lines.append("No topology service: nodes keep their neighbours, and none can join.")
+    return lines
+
+
+def note(member: Member, dashboard: Dashboard, colon: str = ": ") -> str:
+    """What there is to say about one node."""
+    if member.listens:
+        notes = [f"listener: {member.reason}"]
+    elif member.status != "ok":
+        notes = [colon.join(filter(None, (member.status, member.reason)))]
+    else:
+        notes = [
+            "far from the rest" * (member.id in dashboard.suspects),
+            member.warning,
+            member.last_fault and f"last fault: {member.last_fault}",
+        ]
+    notes.append("down to one broker" * (member.id in dashboard.one_path))
+    return "; ".join(filter(None, notes))
+
+
+def _about_suspects(dashboard: Dashboard) -> str:
+    count = len(dashboard.suspects)
+    named = f"Far from the rest: {abridge(list(dashboard.suspects), 6)}."
+    if count <= dashboard.outliers:
+        return f"{named} --outliers {dashboard.outliers} keeps that from moving the average."
+    if count > MAX_OUTLIERS or count <= dashboard.outliers_asked:
+        return named
+    return f"{named} If that is a fault, give the topology service --outliers {count}."
 
 
 def figure(value: float | None, digits: int = 6) -> str:

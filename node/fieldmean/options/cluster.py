@@ -97,4 +97,7 @@ class TopologyOptions(PresenceOptions, ClusterOptions):
 class MonitorOptions(PresenceOptions):
     http: Listen | None = option(None, "Serve the page, /metrics and /healthz on HOST:PORT.")
     home_assistant: bool = option(False, "Announce entities through Home Assistant's discovery.")
+    temperature_delta: bool = option(
+        False, "Let Home Assistant 2025.11 or later convert the disagreement to °F."
+    )
     discovery_prefix: Id = option("homeassistant", "Home Assistant's discovery prefix.")

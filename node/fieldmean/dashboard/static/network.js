@@ -4,6 +4,7 @@ import { svgElement } from "./charts.js";
 
 export const MOST_NODES = 300;
 const SIZE = 400;
+const LONGEST_LABEL = 24;
 let layout = { shape: "", places: [] };
 
 function arrange(count, links) {
@@ -70,11 +71,19 @@ export function drawNetwork(svg, members, directed, colourOf) {
     dot.style.fill = member.status === "ok" ? colourOf(member.id) : "var(--bad)";
     dot.append(svgElement("title", {}, member.id));
     parts.push(dot);
-    if (members.length <= 30) {
-      const label = member.id.length > 12 ? `${member.id.slice(0, 11)}…` : member.id;
-      const place = { x, y: y < SIZE / 2 ? y - 16 : y + 26, "text-anchor": "middle" };
-      parts.push(svgElement("text", place, label));
-    }
+    if (members.length <= 30) parts.push(label(member.id, x, y));
   });
   svg.replaceChildren(...parts);
+  for (const text of svg.querySelectorAll("text")) keepInView(text);
+}
+
+function label(id, x, y) {
+  // Names often differ only at the end, so a long one loses its middle.
+  const text = id.length > LONGEST_LABEL ? `${id.slice(0, 10)}…${id.slice(11 - LONGEST_LABEL)}` : id;
+  return svgElement("text", { x, y: y < SIZE / 2 ? y - 16 : y + 26, "text-anchor": "middle" }, text);
+}
+
+function keepInView(text) {
+  const half = text.getComputedTextLength() / 2 + 2;
+  text.setAttribute("x", Math.min(Math.max(Number(text.getAttribute("x")), half), SIZE - half));
 }

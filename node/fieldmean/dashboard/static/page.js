@@ -37,7 +37,7 @@ function colourOf(id) {
   return `hsl(${hues.get(id)} 62% var(--lightness))`;
 }
 
-function showHeadline({ dashboard, cluster, verdict }) {
+function showHeadline({ dashboard, cluster, verdict, advice }) {
   const digits = dashboard.average === null ? 0 : Math.abs(dashboard.average) < 1 ? 4 : 2;
   const average = dashboard.average?.toFixed(digits) ?? "–";
   const knowsTruth = dashboard.error !== null;
@@ -53,13 +53,11 @@ function showHeadline({ dashboard, cluster, verdict }) {
   setText("disagreement", figure(dashboard.disagreement, 2));
   setText("error-name", knowsTruth ? "Error" : "Tracking error");
   setText("error", figure(knowsTruth ? dashboard.error : dashboard.tracking_error, 2));
-  let hint = "";
-  if (dashboard.status === "empty" && !dashboard.members.length) {
-    hint = `Start one with: fieldmean node --cluster ${cluster} --source gaussian`;
-  } else if (dashboard.round && !dashboard.topology_online) {
-    hint = "No topology service: nodes keep their neighbours, and none can join.";
-  }
-  setText("hint", hint);
+  byId("plain").hidden = !dashboard.outliers;
+  setText("plain-mean", dashboard.plain_mean?.toFixed(digits) ?? "–");
+  const isNew = dashboard.status === "empty" && !dashboard.members.length;
+  const start = `Start one with: fieldmean node --cluster ${cluster} --source gaussian`;
+  setText("hint", isNew ? start : advice.join("\n"));
 }
 
 function showCharts() {
@@ -71,7 +69,8 @@ function showCharts() {
   const target = { value: (point) => point.target, colour: "var(--ink)", dashes: "4 5", width: 1.2 };
   drawChart(byId("estimates"), points, [...nodes, target]);
   const some = latest.dashboard.nodes > ids.length ? ` The first ${ids.length} nodes are drawn.` : "";
-  setText("estimates-key", `Dashed: the mean of their own means, which they should reach.${some}`);
+  const kind = latest.dashboard.outliers ? "winsorized mean" : "mean";
+  setText("estimates-key", `Dashed: the ${kind} of their own means, which they should reach.${some}`);
 
   const errors = [
     { name: "disagreement", value: (point) => point.disagreement, colour: "var(--accent)" },
@@ -85,43 +84,51 @@ function showCharts() {
 function memberRows(member) {
   const ok = member.status === "ok";
   const known = member.estimate !== null;
-  const row = element("tr", "", ok || member.status === "joining" ? "" : "trouble");
+  const isWell = (ok && !member.isSuspect) || member.status === "joining" || member.listens;
+  const row = element("tr", "", isWell ? "" : "trouble");
+  const heard = known && member.last_heard_s < 2 ? "now" : `${ago(member.last_heard_s)} ago`;
   const name = swatched("td", member.id, ok ? colourOf(member.id) : "currentColor");
   name.title = member.id;
   const cells = [
     figure(member.reading),
+    figure(member.local),
     figure(member.estimate),
     known ? member.samples : "–",
     known ? `${Math.round(member.loss * 100)}%` : "–",
-    known && member.last_heard_s < 2 ? "now" : `${ago(member.last_heard_s)} ago`,
-    known ? member.faults : "–",
+    ok && member.resting ? "resting" : heard,
+    known || member.faults ? member.faults : "–",
   ];
   row.append(name, ...cells.map((text) => element("td", text)));
-  const note = ok
-    ? member.last_fault && `last fault: ${member.last_fault}`
-    : [member.status, member.reason].filter(Boolean).join(": ");
-  if (!note) return [row];
+  row.children[4].className = "spare";
+  if (!member.note) return [row];
   const noteRow = element("tr", "", `note ${row.className}`);
-  noteRow.append(Object.assign(element("td", note), { colSpan: cells.length + 1 }));
+  noteRow.append(Object.assign(element("td", member.note), { colSpan: cells.length + 1 }));
   return [row, noteRow];
 }
 
-function showMembers({ members, directed }) {
-  const rank = (member) => ({ departed: 2, ok: member.faults ? 1 : 3 })[member.status] ?? 0;
+function showMembers({ dashboard, notes }) {
+  const { directed, suspects } = dashboard;
+  const members = dashboard.members.map((member, at) => ({
+    ...member,
+    note: notes[at],
+    isSuspect: suspects.includes(member.id),
+  }));
+  const rankOfOk = (member) => (member.isSuspect ? 0 : member.note ? 1 : 3);
+  const rank = (member) => (member.listens ? 3.5 : ({ departed: 2, ok: rankOfOk(member) }[member.status] ?? 0));
   // Old departures go to the end, where they do not push live nodes out of view.
   const order = (member) => (member.status === "departed" && member.last_heard_s > 60 ? 4 : rank(member));
   const listed = [...members].sort((a, b) => order(a) - order(b)).slice(0, MOST_ROWS);
   byId("members").replaceChildren(...listed.flatMap(memberRows));
   const running = members.filter((member) => member.estimate !== null);
   drawNetwork(byId("network"), running, directed, colourOf);
-  const key = "Solid: in use this round. Dashed: resting.";
+  const key = "Solid: in use this round. Dashed: absent.";
   setText("network-key", running.length > MOST_NODES ? "Too many nodes to draw." : key);
 }
 
 function show() {
   showHeadline(latest);
   showCharts();
-  showMembers(latest.dashboard);
+  showMembers(latest);
 }
 
 function showStale(verdict) {
