@@ -16,6 +16,8 @@ FIGURES = ["round", "nodes", "average", "target", "disagreement", "error", "mass
         "--algorithm accelerated --graph ring --nodes 5 --rounds 60 --seed 3 --loss 0.1",
         "--algorithm metropolis --weights base --link-probability 0.5",
         "--algorithm push-sum --link-probability 0.7 --loss 0.2",
+        "--outliers 2 --graph ring --nodes 6 --rounds 60 --loss 0.1",
+        "--outliers 1 --algorithm push-sum --link-probability 0.7",
     ],
 )
 def test_a_simulation_is_the_live_run(write, tmp_path, flags):

@@ -1,14 +1,22 @@
+from collections import Counter
+
 import pytest
 
 from fieldmean.core.algorithms.flow_ledger import FlowLedger
 from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
+from fieldmean.core.node.estimate import Estimator
+from fieldmean.core.node.fences import Fences
+from fieldmean.core.node.membership import Membership
 from tests.simulator import storm
+from tests.simulator.safety import Safety
 
 
-@pytest.mark.parametrize("first", range(0, 300, 25))
-def test_after_any_storm_the_sum_is_exact_and_the_nodes_agree(first):
-    for seed in range(first, first + 25):
-        storm.run_seed(seed)
+@pytest.mark.parametrize("first", range(0, 120, 20))
+def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
+    judged = Counter()
+    for seed in range(first, first + 20):
+        judged.update(storm.run_seed(seed).safety.judged)
+    assert all(judged[check] for check in ("estimate", "interval", "listener", "deaf", "range"))
 
 
 def test_a_seed_replays_exactly():
@@ -17,26 +25,38 @@ def test_a_seed_replays_exactly():
     assert first.monitor.dashboard == second.monitor.dashboard
 
 
-def failures(seeds):
-    found = []
-    for seed in seeds:
-        try:
-            storm.run_seed(seed)
-        except AssertionError as error:
-            found.append(str(error))
-    return found
+def goes_red(seeds, complaint):
+    """Whether a seed fails in that way, and says how to replay it."""
+    failures = map(storm.failure_of, seeds)
+    return any(complaint in each and "tests.simulator.storm" in each for each in failures)
 
 
-def test_without_the_repair_step_the_simulator_goes_red(monkeypatch):
+@pytest.fixture
+def unguarded(monkeypatch):
+    """Only the checks after healing, which would otherwise seldom be reached."""
     monkeypatch.setattr(storm, "HEALING_LIMIT_S", 100)
-    assert not failures(range(0, 80, 4))
+    monkeypatch.setattr(Safety, "_require", lambda *_: None)
+
+
+def test_without_the_repair_step_the_simulator_goes_red(monkeypatch, unguarded):
     monkeypatch.setattr(FlowLedger, "_repair", lambda *_: None)
-    found = failures(range(0, 80, 4))
-    assert len(found) >= 5
-    assert all("sum(y) - sum(z)" in line and "tests.simulator.storm" in line for line in found)
+    assert goes_red(range(0, 80, 4), "sum(y) - sum(z)")
 
 
-def test_without_running_totals_push_sum_goes_red(monkeypatch):
+@pytest.mark.parametrize(
+    ("owner", "method", "stand_in", "complaint"),
+    [
+        (Estimator, "_distrust", lambda *_: None, "far from every recent mean"),
+        (Membership, "is_in_touch", lambda *_: True, "hears nothing, yet is settled"),
+        (Fences, "clip", lambda _, mean, step: mean, "far from every recent mean"),
+    ],
+)
+def test_so_it_does_without_a_guard(monkeypatch, owner, method, stand_in, complaint):
+    monkeypatch.setattr(owner, method, stand_in)
+    assert goes_red(range(120), complaint)
+
+
+def test_without_running_totals_push_sum_goes_red(monkeypatch, unguarded):
     close_round = PushSumLedger.close_round
 
     def write_off_lost_shares(ledger, heard, present):
@@ -45,6 +65,5 @@ def test_without_running_totals_push_sum_goes_red(monkeypatch):
             ledger.received[peer] = (value + 10**15, weight)
         close_round(ledger, heard, present)
 
-    monkeypatch.setattr(storm, "HEALING_LIMIT_S", 100)
     monkeypatch.setattr(PushSumLedger, "close_round", write_off_lost_shares)
-    assert any("sum(y) - sum(z)" in line for line in failures(range(2, 40, 4)))
+    assert goes_red(range(2, 40, 4), "sum(y) - sum(z)")

@@ -106,6 +106,7 @@ class Output:
         draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.new")
         try:
             draft.write_bytes(self._as_json(belief))
+            draft.chmod(0o644)  # it is meant for other programs; its folder can keep them out
             draft.replace(self._path)
         finally:
             draft.unlink(missing_ok=True)

@@ -9,12 +9,14 @@ from fieldmean.core.node.fences import Fences
 from fieldmean.core.node.window import LocalMean
 from fieldmean.core.scale import Scale
 
+_FAR_QUANTA = 1500  # what a sensor does further than this beyond a fence is no news
+
 
 class News(Enum):
     NONE = auto()
     STIR = auto()  # enough to end a rest
     NUDGE = auto()
-    ESCAPE = auto()  # it has leapt over a fence, perhaps along with everyone else's
+    ESCAPE = auto()  # it has jumped beyond a fence, perhaps along with everyone else's
     JUMP = auto()
 
 
@@ -25,7 +27,8 @@ class Contribution:
         self._node, self._scale = node, scale
         self._unclipped = 0  # in sub-units
         self._still_at = math.inf
-        self._is_nudged = self._has_escaped = False
+        self._escapes = Movement()
+        self._is_nudged = False
 
     @property
     def value(self) -> int:
@@ -56,13 +59,12 @@ class Contribution:
     def review(self, now: float, *, learn: bool) -> News:
         """With `learn`, the next step is measured from here."""
         value, unclipped = map(self._scale.to_quanta, (self.value, self._unclipped))
-        movement, had_escaped = self.movement, self._has_escaped
-        self._has_escaped = abs(unclipped - value) > movement.tolerance
-        news = News.NONE
+        beyond = min(max(unclipped, value - _FAR_QUANTA), value + _FAR_QUANTA)
+        movement, news = self.movement, News.NONE
         if movement.is_jump(value):
             news, learn = News.JUMP, True
-        elif self._has_escaped and not had_escaped:
-            news = News.ESCAPE
+        elif self.fences and self._escapes.is_jump(beyond):
+            news, learn = News.ESCAPE, True
         elif not self._is_nudged and movement.is_nudge(value):
             news, self._is_nudged = News.NUDGE, True
         elif abs(unclipped - self._still_at) > 1:
@@ -72,4 +74,6 @@ class Contribution:
         if learn:
             movement.learn(value, now)
             self._is_nudged = False
+            if self.fences:
+                self._escapes.learn(beyond, now)
         return news

@@ -163,7 +163,7 @@ class Estimator:
         drift = max(high - low, usual * (self._survey.length / 4 if usual > JUMP_QUANTA else 1))
         if self._settling.is_over(low, high) and low - drift <= quanta <= high + drift:
             self._holding, self.settled = False, True
-            self._noise.width = self._noise.spread = high - low
+            self._noise.width, self._noise.spread = high - low, min(self._noise.spread, high - low)
 
 
 class _Noise:

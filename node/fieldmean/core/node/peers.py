@@ -8,6 +8,7 @@ from fieldmean.core.messages import Share
 
 _SILENT_ROUNDS = 8  # at 30% loss, chance alone does this once in 15,000 rounds
 _GONE_ROUNDS = 20
+_NEWCOMER_LAG_ROUNDS = 3
 _LEAP_WITNESSES = 3
 _MAX_LEAP = 2**32
 _LOSS_MEMORY_ROUNDS = 100
@@ -66,7 +67,8 @@ class Peer:
             raise RejectedError("far-future", f"round {share.round} in round {current_round}")
         self._leap.clear()
         self._newest = share.round
-        self.awaited = True
+        # A newcomer that starts far behind has to hear a round before it can answer one.
+        self.awaited = not self.is_new or share.round >= current_round - _NEWCOMER_LAG_ROUNDS
         if share.round >= current_round:
             self.pending.append((share.round, None if lost else share))
 

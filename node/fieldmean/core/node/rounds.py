@@ -140,8 +140,8 @@ class Rounds:
         unheard = [peer for peer in self.peers.values() if not peer.has_answered(self.round)]
         if not unheard:
             return -math.inf
-        if any(peer.awaited for peer in unheard):
-            wait_s = deadline_s
+        if awaited := [peer for peer in unheard if peer.awaited]:
+            wait_s = _IDLE_WAIT_S if all(peer.is_new for peer in awaited) else deadline_s
         elif len(unheard) < len(self.peers):
             # Nobody can settle until a silent neighbour answers or is dropped, so why hurry?
             is_pending = self.assignment.rules.auto and any(p.is_in_doubt for p in unheard)

@@ -1,0 +1,69 @@
+"""Released state machines in the simulated world, alone and beside today's."""
+
+import pytest
+
+from tests.releases.installed import RELEASES
+from tests.releases.machines import machines_of
+from tests.simulator import storm
+from tests.simulator.clusters import cluster, record_states, rooms, seconds_until_all_show
+from tests.simulator.safety import Unsafe
+
+pytestmark = pytest.mark.releases
+every_release = pytest.mark.parametrize("commit", RELEASES)
+FIRST_RELEASE = "3d7d77b"
+
+
+def test_the_safety_checks_go_red_on_the_first_release():
+    failures = [storm.failure_of(seed, machines_of(FIRST_RELEASE)) for seed in range(40)]
+    assert sum("far from every recent mean" in failure for failure in failures) >= 5
+    assert sum("hears nobody" in failure for failure in failures) >= 1
+
+
+@pytest.mark.parametrize("released", [True, False])
+def test_so_does_the_check_beside_a_crash_loop(released):
+    calm = storm.Storm(1, *[machines_of(FIRST_RELEASE)] * released)
+    calm.sensors.window = 1
+    calm.world.start_topology(calm.plan)
+    for name in storm.faults.NAMES:
+        calm.start_node(name)
+    calm.world.run(60)
+    if released:
+        with pytest.raises(Unsafe, match="does not follow"):
+            calm.drift_beside_a_crash_loop()
+    else:
+        calm.drift_beside_a_crash_loop()
+        assert calm.safety.judged["following"] == 1
+
+
+@every_release
+@pytest.mark.parametrize("algorithm", storm.ALGORITHMS)
+def test_released_nodes_keep_up_with_a_hurrying_cluster(commit, algorithm):
+    world = cluster(rooms(6), algorithm=algorithm, rest="30s")
+    world.start_monitor(machines_of(commit))
+    old = [
+        world.start_node(f"old{n}", 20 + n, window=1, code=machines_of(commit)) for n in range(3)
+    ]
+    assert seconds_until_all_show(world) < 2
+    for event in (
+        lambda: world.nodes["n1"].read(40),
+        lambda: world.kill(world.nodes["n2"]),
+        lambda: old[0].read(35),  # which it does not announce
+    ):
+        world.run(60)
+        assert world.monitor.dashboard.status == "settled"
+        states = record_states(world)
+        event()
+        assert seconds_until_all_show(world) < 3
+        assert all(15 < s.estimate < 25 for _, name, s in states if s.settled and name != "old0")
+
+
+def test_the_first_release_is_kept_out_of_a_cluster_that_clips_and_told_why():
+    world = cluster([10, 20, 85], outliers=1, mean=20)
+    world.start_node("old", 1000, code=machines_of(FIRST_RELEASE))
+    world.run(3)
+    board = world.monitor.dashboard
+    assert (board.status, board.nodes, board.target) == ("settled", 3, 20)
+    assert (
+        board.members[-1].reason
+        == "its release cannot clip its mean, as --outliers needs: upgrade it"
+    )

@@ -1,0 +1,111 @@
+"""`--listen`, `--output` and the manual's thermostats."""
+
+import contextlib
+import fcntl
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from tests.support.live import FIELDMEAN, refusal, wait_for
+from tests.support.needs import ROOT, tool
+from tests.support.sensors import FedNode
+
+MANUAL = (ROOT / "docs" / "acting.md").read_text()
+
+
+def example(language):
+    return re.search(f"```{language}\n(.*?)```", MANUAL, re.DOTALL)[1]
+
+
+def test_both_thermostats_switch_with_no_monitor(rig, write, tmp_path):
+    tool("jq")
+    rig.mosquitto()
+    write('#!/bin/sh\necho "$1" >> "$SWITCHED"\n', "bin/relay").chmod(0o755)
+    path = f"{tmp_path / 'bin'}:{Path(sys.executable).parent}:{os.environ['PATH']}"
+    common = {"PATH": path, "FIELDMEAN_BROKER": rig.broker.url}
+    logs = [write("", "shell.log"), write("", "python.log")]
+    script = example("python").replace('"fan"', '"valve"')  # both are in one cluster here
+    commands = (["sh", "-c", example("sh")], [sys.executable, "-c", script, rig.broker.url])
+    pipelines = [
+        rig.spawn(command, env=common | {"SWITCHED": str(log)}, start_new_session=True)
+        for command, log in zip(commands, logs, strict=True)
+    ]
+    try:
+        rig.start("topology", "--expect", 2)
+        FedNode(rig, "hall", 20)
+        attic = FedNode(rig, "attic", 22)
+        for reading, position in ((22, "off"), (37, "on"), (24, "off")):
+            attic.read(reading)
+            wait_for(lambda p=position: all(log.read_text().split()[-1:] == [p] for log in logs))
+    finally:
+        for pipeline in pipelines:
+            os.killpg(pipeline.pid, signal.SIGKILL)
+
+
+def test_a_file_follows_the_estimate_and_says_when_it_is_not_to_be_trusted(rig, tmp_path):
+    rig.mosquitto()
+    rig.start("topology")
+    paths = [tmp_path / "listener.json", tmp_path / "node.json"]
+    rig.start("node", "--id", "fan", "--listen", "--output", paths[0])
+    nodes = [
+        rig.node("a", 10, "--unit", "C"),
+        rig.node("b", 20, "--unit", "C", "--output", paths[1]),
+    ]
+
+    def shown(path):
+        return json.loads(path.read_text()) if path.exists() else {}
+
+    for path in paths:
+        wait_for(lambda path=path: shown(path).get("settled") and shown(path)["low"] > 14)
+        content = shown(path)
+        assert content.keys() == json.loads(example("json")).keys()
+        assert content["low"] <= 15 <= content["high"] and content["unit"] == "°C"
+        assert content["updated_at"] <= time.time() < content["expires_at"]
+    nodes[0].kill()
+    nodes[1].stop()
+    assert not shown(paths[1])["settled"]
+    wait_for(lambda: not shown(paths[0])["settled"])
+    assert not list(tmp_path.glob(".*.new"))
+
+
+def test_a_reader_that_blocks_or_leaves_does_not_stall_the_node(rig):
+    tap = rig.cluster([10])
+    reader, writer = os.pipe()
+    fcntl.fcntl(writer, fcntl.F_SETPIPE_SZ, 4096)
+    os.write(writer, b"x" * 4096)
+    command = [*FIELDMEAN, "node", "--broker", rig.broker.url, "--id", "b", "--output", "-"]
+    command += ["--source", "stdin", "--window", "1"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=writer, bufsize=0) as node:
+        try:
+            node.stdin.write(b"20\n")
+            tap.agreed(15, 2)
+            os.close(reader)
+            node.stdin.write(b"30\n")
+            tap.agreed(20, 2)
+            node.terminate()
+            assert node.wait(20) == 0
+        finally:
+            node.kill()
+    with contextlib.suppress(OSError):
+        os.close(writer)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("--listen --source gaussian", "--listen or --source, not both"),
+        ("--listen --output {folder}/none/x.json", "cannot write --output"),
+        ("--listen --output {folder}/log.csv", "holds something else"),
+    ],
+)
+def test_a_slip_is_named_and_destroys_nothing(write, tmp_path, flags, cause):
+    log = write("time,value\n1,20\n", "log.csv")
+    assert cause in refusal("node", "--id", "a", *flags.format(folder=tmp_path).split())
+    assert log.read_text() == "time,value\n1,20\n"
