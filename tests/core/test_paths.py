@@ -201,6 +201,8 @@ def test_a_retained_message_never_follows_news_from_the_other_path():
     paths = returned_at_100(VALUE)
     assert not hear(paths, B, Delivery(VALUE.topic, b"0", retained=True), 100)
     assert hear(paths, B, Delivery("only/here", b"0", retained=True), 100)
+    paths.set_answering(A, False, 101)
+    assert hear(paths, B, Delivery(VALUE.topic, b"1", retained=True), 101)
 
 
 @pytest.mark.parametrize("payload", [b"", b"[1]", b"\xff", b'{"generation":[1]}', b"[" * 9999])

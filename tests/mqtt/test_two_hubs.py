@@ -2,6 +2,9 @@
 
 import signal
 
+import pytest
+
+from tests.releases.installed import RELEASES, installed
 from tests.support.hubs import Hub
 from tests.support.live import FIELDMEAN, shows, wait_for
 
@@ -94,3 +97,16 @@ def test_either_hub_is_frozen_unnoticed_except_by_a_node_with_no_other(rig):
     board = tap.agreed(100 / 3, 3)
     assert (board["departed"], board["dropped"]) == (["n3"], 0)
     assert not any(board["stale"] for board in tap.all("dashboard"))
+
+
+@pytest.mark.releases
+@pytest.mark.parametrize("commit", RELEASES)
+def test_a_released_node_works_beside_nodes_with_two_paths_and_returns_with_its_hub(rig, commit):
+    released, site = installed(commit), TwoHubs(rig)
+    tap, rig.broker = site.tap(site.hubs[1]), site.hubs[0].broker
+    released.start(rig, "node", "--id", "old", "--source", "gaussian:70,0")
+    tap.agreed(40, 4)
+    site.hubs[0].send_signal(signal.SIGKILL)
+    assert tap.agreed(30, 3)["departed"] == ["old"]
+    site.hubs[0].recover(signal.SIGKILL)
+    tap.agreed(40, 4)

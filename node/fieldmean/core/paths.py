@@ -83,6 +83,8 @@ class Paths:
             self._usable_at[path] = math.inf
             for sender in self._senders.values():
                 sender.carried_by.discard(path)
+            for topic in [topic for topic, last in self._last_path.items() if last == path]:
+                del self._last_path[topic]
             if not self.up(now):  # a doubtful path is better than none
                 self._usable_at = [now if at < math.inf else at for at in self._usable_at]
         elif self._usable_at[path] == math.inf:
