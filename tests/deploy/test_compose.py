@@ -52,11 +52,14 @@ def test_the_stack_through_scaling_and_failures():
             assert all(each["HostIp"] == "127.0.0.1" for group in published for each in group or [])
             assert docker("exec", container, "id", "-u") != "0"
 
-        for count in (25, 6):
+        for count in (25, 6, 7):
             stack("up", "-d", "--scale", f"node={count}")
             nodes = stack.containers("node")
             assert len(nodes) == count
             mean_of(port, nodes)
+
+        (returned,) = (container for container in nodes if id_of(container) == "node-7")
+        assert restored(returned) > 0
 
         victim, *others = nodes
         docker("kill", victim)

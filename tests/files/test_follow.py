@@ -121,33 +121,26 @@ def test_a_wrong_flag_is_refused_at_the_start(write):
         open_csv(write(HEADER + "08:00,50,68\n"), ReadOptions(column="wind", follow=True))
 
 
-def first_value(path, **options):
-    """What a node takes first, while a logger keeps writing 9."""
+def test_old_rows_do_not_enter_a_window_of_time(write, caplog):
+    caplog.set_level("INFO")
+    path = write("t\n1\n2\n3\n")
 
-    async def write():
-        while True:
-            await asyncio.sleep(0.05)
-            append(path, "9\n")
-
-    async def listen():
-        source = open_csv(path, NodeOptions(id="a", follow=True, interval=0.01, **options))
+    async def first_value(window):
+        caplog.clear()
+        source = open_csv(path, NodeOptions(id="a", follow=True, interval=0.01, window=window))
         async with contextlib.aclosing(source.events()) as events:
             first = asyncio.ensure_future(anext(events))
-            if not (await asyncio.wait([first], timeout=1))[0]:
-                writer = asyncio.create_task(write())
-                await first
-                writer.cancel()
-            return first.result().value
+            while not first.done() and "passing over" not in caplog.text:
+                await asyncio.sleep(0.01)
+            append(path, "9\n")
+            return (await first).value
 
-    return asyncio.run(listen())
-
-
-def test_old_rows_do_not_enter_a_window_of_time(write):
-    path = write("t\n1\n2\n3\n")
-    assert first_value(path) == 1
-    assert first_value(path, window="1h") == 3
+    assert asyncio.run(first_value("all")) == 1
+    append(path, "4\n")
+    assert asyncio.run(first_value("1h")) == 4
+    append(path, "5\n")
     os.utime(path, (0, 0))
-    assert first_value(path, window="1h") == 9
+    assert asyncio.run(first_value("1h")) == 9
 
 
 def test_a_restarted_node_counts_no_row_twice(rig, path):
