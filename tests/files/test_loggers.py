@@ -1,5 +1,6 @@
 """What loggers put in a table besides readings: units, codes for missing values, and flags."""
 
+import asyncio
 import random
 import signal
 import sqlite3
@@ -9,8 +10,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+from fieldmean.cli.reading import run_read
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.files.table import Table
+from fieldmean.options.source import ReadOptions
 from fieldmean.options.tables import TableOptions
 from tests.files.reading import advised, columns, lines, readings
 from tests.support.live import FIELDMEAN, wait_for
@@ -132,6 +135,13 @@ def test_several_sensors_in_one_log_get_advice_that_works(write, caplog):
     for where, cause in (("room=attic", "2 left out by --where"), ("attic", "COLUMN=VALUE")):
         with pytest.raises(FieldmeanError, match=cause):
             readings(path, where=where)
+
+
+@pytest.mark.parametrize("follow", [False, True])
+def test_a_column_of_bearings_gets_the_warning_about_directions(write, caplog, follow):
+    path = write(lines("time,wind_direction / 08:00,350 / 08:05,10"))
+    asyncio.run(run_read([ReadOptions(source=f"csv:{path}", follow=follow, count=2)]))
+    assert "direction" in " ".join(r.message for r in caplog.records if r.levelname == "WARNING")
 
 
 def test_binary_files_are_refused(write, tmp_path):

@@ -14,7 +14,7 @@ from fieldmean.files.text import Line, read_lines
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.source import SourceOptions
 from fieldmean.options.tables import TableOptions
-from fieldmean.sources.base import Event, Fault, LiveSource
+from fieldmean.sources.base import Event, Fault, Habits, LiveSource
 from fieldmean.sources.csv_bookmark import Bookmark
 from fieldmean.sources.csv_column import event_in, pick_column, warn_of_several_sensors
 from fieldmean.sources.polling import in_thread
@@ -24,6 +24,7 @@ class FollowedCsvSource(LiveSource):
     def __init__(self, path: Path, options: SourceOptions) -> None:
         # Not resolved: a link such as current.csv may point to another file each day.
         self.identity = f"csv:{path.absolute()} following {options.column}{options.row_choice}"
+        self.habits = Habits(options.column or "")
         self._path, self._options = path, options
         self._bookmark = Bookmark(path, options) if isinstance(options, NodeOptions) else None
         require_regular(path)
@@ -32,7 +33,7 @@ class FollowedCsvSource(LiveSource):
         if finished := [line for line in lines if line.finished]:
             table = Table(path, options, finished)
             if table.value_columns() and table.layout.rows:
-                pick_column(table, options.column)
+                self.habits = Habits(table.name(pick_column(table, options.column)))
                 warn_of_several_sensors(table)
 
     async def events(self) -> AsyncGenerator[Event, None]:

@@ -14,7 +14,7 @@ from fieldmean.options.source import SourceOptions
 from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import Interrupted
-from fieldmean.sources.base import Event, LiveSource, Reading, ReplaySource
+from fieldmean.sources.base import Event, Habits, LiveSource, Reading, ReplaySource
 from fieldmean.sources.csv_column import event_in, pick_column, warn_of_several_sensors
 
 
@@ -33,6 +33,7 @@ class CsvSource(ReplaySource):
         self._column = pick_column(table, options.column)
         name = table.name(self._column)
         self.identity = f"csv:{path.resolve()} column {name}{options.row_choice}"
+        self.habits = Habits(name)
         # A first pass, so that a doubtful file is refused before any of it is averaged.
         numbers = sum(isinstance(event, Reading) for event in self._all_events())
         if not numbers:
