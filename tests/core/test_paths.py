@@ -7,9 +7,12 @@ import tracemalloc
 import pytest
 
 from fieldmean.core import paths as rules
+from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.messages import Beacon, Status
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.core.paths import COPY_WAIT_S, PROBATION_S, Delivery, Paths
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.machine import Assign, TopologyMachine, TopologyPlan
 from fieldmean.wire.messages import encode
 from fieldmean.wire.signs import sign_of
 from fieldmean.wire.topics import Topics
@@ -223,3 +226,19 @@ def test_memory_is_bounded(monkeypatch):
     held_bytes = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held_bytes < 150_000
+
+
+def test_a_leader_whose_hub_was_cut_off_does_not_plan_for_the_first_node_that_returns():
+    machine = TopologyMachine(1, TopologyPlan(Rules(), GraphPlan()))
+    machine.one_path = True
+    machine.set_online(True, 0)
+    assigned = []
+    for now in range(40):
+        machine.receive_beacon(Beacon(topology=1, term=1), now)
+        for node, returns_at in (("a", 20), ("b", 25)):
+            if now >= returns_at:
+                running = Status(status="online", generation=7, beat=now, topology=2, round=now)
+                machine.receive_status(node, running, now)
+        assigned += [output for output in machine.step(now) if isinstance(output, Assign)]
+    links = {(each.node, *each.assignment.neighbors) for each in assigned}
+    assert links == {("a", "b"), ("b", "a")}

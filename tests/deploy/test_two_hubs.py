@@ -19,11 +19,10 @@ class Hub:
     def __init__(self, stack, name, port, lan):
         self.stack, self.name, self.port, self._lan = stack, name, port, lan
 
-    def plug_in(self):
-        broker = self.stack.containers("broker")[0]
-        for container in self.stack.containers():
-            alias = ["--alias", self.name] if container == broker else []
-            docker("network", "connect", *alias, self._lan, container)
+    def plug_in(self, services=("broker", "topology", "monitor")):
+        for service in services:
+            alias = ["--alias", self.name] if service == "broker" else []
+            docker("network", "connect", *alias, self._lan, *self.stack.containers(service))
 
     def cut_off(self):
         for container in self.stack.containers():
@@ -82,15 +81,17 @@ def test_either_hub_is_cut_off_and_returns_and_nobody_notices(rig):
             site.start_node(name, value)
         taps = {hub: site.tap(hub) for hub in site.hubs}
 
-        for failing, spare in (site.hubs, site.hubs[::-1]):
-            cut_off_and_restore(failing, taps[failing], taps[spare])
+        # Who finds whom first is a matter of chance, so both extremes are made to happen.
+        orders = ([["broker"], ["topology", "monitor"]], [["topology", "monitor"], ["broker"]])
+        for (failing, spare), order in zip((site.hubs, site.hubs[::-1]), orders, strict=True):
+            cut_off_and_restore(failing, taps[failing], taps[spare], order)
 
         site.hubs[0].cut_off()
         site.start_node("n4", 70)
         taps[site.hubs[1]].agreed(40, 4)
 
 
-def cut_off_and_restore(hub, inside, outside):
+def cut_off_and_restore(hub, inside, outside, order):
     for tap in (inside, outside):
         for name in VALUES:
             tap.next(f"node/{name}/state", lambda state: state["settled"])
@@ -100,8 +101,9 @@ def cut_off_and_restore(hub, inside, outside):
     inside.next("dashboard", lambda board: len(board["departed"]) == len(VALUES))
     for tap in (inside, outside):  # each side now has a leader
         tap.next("topology", lambda beacon: beacon["term"])
-    hub.plug_in()
-    inside.agreed(30, 3)
+    for services in order:
+        hub.plug_in(services)
+        inside.agreed(30, 3)
     for _ in range(10):  # long enough for the two leaders to meet, and for one to take over
         outside.next("topology")
     assert len({outside.next("topology")["topology"] for _ in range(3)}) == 1

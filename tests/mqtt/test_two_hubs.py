@@ -15,12 +15,14 @@ class TwoHubs:
     def __init__(self, rig):
         self.rig, self.hubs = rig, (Hub(rig), Hub(rig))
         first, second = self.hubs
-        flags = ("--period", 0.1, "--deadline", 1)
+        flags = ("--expect", len(VALUES), "--deadline", 1)
         first.start_services(second, *flags)
         self.nodes = {name: self.node(name, value) for name, value in VALUES.items()}
         first.topology.wait_for_log("leading")
+        first.wait_until_monitor_is(alone=True)
         second.start_services(first, *flags)
         second.topology.wait_for_log("standing by")
+        first.wait_until_monitor_is(alone=False)
 
     def node(self, name, value, *flags):
         brokers = ("--broker", self.hubs[0].url, "--second-broker", self.hubs[1].url)
@@ -56,9 +58,11 @@ def fail_each_in_turn(site, fault):
             node.wait_for_log(f"the broker at 127.0.0.1:{failing.broker.port}", since=length)
         if failing is site.hubs[0]:
             tap.next("topology", lambda beacon, old=leader: beacon["topology"] != old)
+        spare.wait_until_monitor_is(alone=True)
         failing.recover(fault)
         wait_until_used(site.tap(failing))
         tap.next("dashboard", lambda board: board["topology_online"])
+        spare.wait_until_monitor_is(alone=False)
         assert_undisturbed(tap)
 
 
@@ -78,7 +82,7 @@ def test_either_hub_is_killed_unnoticed_and_the_other_does_all_that_both_did(rig
     assert why_departed(tap.agreed(40, 3)) == {"n3": "connection lost"}
     assert not any(board["stale"] for board in tap.all("dashboard"))
 
-    wait_for(lambda: last.sessions_of("monitor") == 2, "the session that holds the will")
+    last.wait_until_monitor_is(alone=True)
     last.monitor.kill()
     wait_for(lambda: tap.all("dashboard")[-1]["stale"], "the last monitor's will")
 

@@ -24,10 +24,15 @@ class Hub:
         for process in (self.broker.process, self.topology, self.monitor):
             process.send_signal(number)
 
-    def sessions_of(self, role):
-        """How many this hub's service has with this hub's broker."""
-        sockets = psutil.Process(getattr(self, role).pid).net_connections()
-        return sum(bool(each.raddr) and each.raddr.port == self.broker.port for each in sockets)
+    def wait_until_monitor_is(self, *, alone):
+        """A monitor that hears no other holds its will in a second session with each broker."""
+
+        def has_second_sessions():
+            sockets = psutil.Process(self.monitor.pid).net_connections()
+            ports = [each.raddr.port for each in sockets if each.status == "ESTABLISHED"]
+            return ports.count(self.broker.port) > 1 if alone else len(ports) > len(set(ports))
+
+        wait_for(lambda: has_second_sessions() == alone, lambda: self.monitor.log)
 
     def recover(self, number):
         if number == signal.SIGSTOP:

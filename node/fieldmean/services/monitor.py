@@ -18,6 +18,8 @@ from fieldmean.wire.topics import ANY
 _FASTEST_S = 0.2
 _NODES_PER_SECOND = 200  # a larger cluster gets the dashboard less often, down to once a second
 _WARM_UP_S = 1.2 * HEARTBEAT_S
+# Beside another monitor, a dashboard that lacks a node's state would show as a flicker.
+_FULL_WARM_UP_S = 3.2 * HEARTBEAT_S
 
 
 class MonitorService(Service):
@@ -48,7 +50,8 @@ class MonitorService(Service):
         now = time.monotonic()
         self.machine.roll.resume(now)
         # Until every node has had time to beat, a dashboard would show only some of them.
-        self._warm_at = now + _WARM_UP_S if online else math.inf
+        warm_up_s = _WARM_UP_S if self.connection.paths == 1 else _FULL_WARM_UP_S
+        self._warm_at = now + warm_up_s if online else math.inf
         if online:
             self.connection.publish(self.topics.call, encode(Call()))
         else:
@@ -57,6 +60,9 @@ class MonitorService(Service):
 
     def on_paths(self) -> None:
         self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
+        roll = self.machine.roll
+        if self.connection.paths_up > 1 and (roll.departed or not roll.present):
+            self.on_online(True)  # its own hub may have been the one that was cut off
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "state":

@@ -44,6 +44,8 @@ class TopologyService(Service):
 
     def on_paths(self) -> None:
         self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
+        if self.connection.paths_up > 1:  # it may have missed what only that path carried
+            self.on_online(True)
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "status":

@@ -3,6 +3,7 @@
 Rules:
 - A service listens before it leads, and stands by for as long as it hears a leader.
 - One that takes over has a higher term. Where two leaders meet, the lower term stays.
+- A leader whose hub was cut off hears the nodes return one by one, and waits for all of them.
 """
 
 import math
@@ -12,6 +13,7 @@ from fieldmean.core.messages import Beacon
 
 # Long enough to hear every node and any leader at least twice.
 WARM_UP_S = 2.2 * HEARTBEAT_S
+REUNION_S = 8.0  # the longest reconnection, a path's probation, and a beacon
 
 
 class Election:
@@ -22,11 +24,16 @@ class Election:
         self._term = 1
         self._quiet_at = math.inf
         self._warm_at = math.inf
+        self._reunited_at = -math.inf
 
     def resume(self, now: float) -> None:
         """Start listening, after a start, a reconnection or a freeze."""
         self._warm_at = now + WARM_UP_S
         self._quiet_at = now + PRESENCE_TIMEOUT_S if self.rival else now
+
+    def await_reunion(self, now: float) -> None:
+        if self.leading:
+            self._reunited_at = now + REUNION_S
 
     def hear(self, beacon: Beacon, now: float) -> None:
         if beacon.topology == self.identity:
@@ -43,7 +50,7 @@ class Election:
         warm = now >= self._warm_at
         if warm and now >= self._quiet_at:
             self.leading, self.rival = True, 0
-        return warm and self.leading
+        return warm and self.leading and now >= self._reunited_at
 
     def beacon(self) -> Beacon:
         return Beacon(topology=self.identity, term=self._term)

@@ -105,6 +105,8 @@ class TopologyMachine:
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
         self._note_traffic(now)
+        if self.one_path and status.round and not self.roll.present:
+            self.election.await_reunion(now)
         before = self.roll.present.get(node)
         try:
             if not self.roll.hear(node, status, now):
