@@ -4,7 +4,7 @@ A death, a join or a jump in one reading throws y far from the mean for a while.
 - Until something disturbs the cluster, the estimate is y.
 - Shares name the round of the latest disturbance, so the news travels with the jump itself.
 - A disturbed node keeps its estimate, and moves it only as far as needed to lie in the interval of
-  each survey. It therefore stays between the old mean and the new one.
+  each later survey. It therefore stays between the old mean and the new one.
 - It has settled when a survey begun since is two quanta wide, or the surveys have stopped
   shrinking (noisy or drifting readings keep them open). Then the estimate is y again.
 - A settled y that leaps is a disturbance, even if nobody has announced one.
@@ -36,6 +36,7 @@ class Estimator:
         self._survey = Survey(1)
         self._settling = Settling()
         self._holding = False
+        self._held_since = 0
         self._disturbed = 0  # the round of the latest disturbance in the cluster
         self._doubted = 0  # the same, or of a later doubt of this node's own
         self._nudged = 0
@@ -70,7 +71,8 @@ class Estimator:
 
     def doubt(self, round_: int) -> None:
         """Trust nothing from before this round. Only this node is affected."""
-        self._holding = self.value is not None
+        if not self._holding:
+            self._holding, self._held_since = self.value is not None, round_
         self._distrust(round_)
 
     def disturb(self, round_: int) -> None:
@@ -149,7 +151,7 @@ class Estimator:
 
     def _conclude(self, finding: Finding, quanta: float, usual: float) -> None:
         round_, low, high = finding
-        if self._holding:
+        if self._holding and round_ >= self._held_since:  # an older survey would pull it back
             self._confine(low * self._resolution, high * self._resolution)
         if round_ < self._doubted:
             return
