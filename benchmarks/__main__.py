@@ -2,18 +2,23 @@
 
 import sys
 
-from benchmarks import lab_graph, live, scale
+from benchmarks import answers, faults, intel_day, lab_graph, live, paths, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        answers.answers,
+        faults.faults,
         lab_graph.rounds,
         lab_graph.agreement,
         live.speed,
         live.footprint,
         scale.services,
         scale.simulate,
-        lab_graph.drift,
+        paths.second_path,
+        paths.clustered_broker,
+        intel_day.drift,
+        intel_day.outliers,
     )
 }
 

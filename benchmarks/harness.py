@@ -4,7 +4,8 @@ import contextlib
 import io
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,13 @@ def new_rig() -> Iterator[Any]:
         finally:
             with contextlib.redirect_stdout(io.StringIO()):
                 rig.close()
+
+
+def side_by_side(*trials: Callable[[Any], Any]) -> list[Any]:
+    """Trials that mostly wait, each given a rig of its own."""
+    with contextlib.ExitStack() as stack, ThreadPoolExecutor(len(trials)) as pool:
+        runs = [pool.submit(trial, stack.enter_context(new_rig())) for trial in trials]
+        return [run.result() for run in runs]
 
 
 def final_dashboard(*arguments: object) -> Any:

@@ -1,12 +1,9 @@
-"""Agreement on the Intel lab's graph, in rounds and in seconds, and drift on its day of data."""
+"""Agreement on the Intel lab's graph, in rounds and in seconds."""
 
 import json
 import os
 import shutil
-from collections import defaultdict
-from statistics import fmean, median, quantiles
-
-import numpy as np
+from statistics import fmean, median
 
 from benchmarks.agreement import WITHIN, rounds_to_agree, starting_values
 from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
@@ -15,12 +12,10 @@ from fieldmean.core.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph, GraphPlan
 from fieldmean.files.graph import graph_plan
 from fieldmean.options.cluster import ClusterOptions
-from tests.demo.test_trace import read_trace
 from tests.support.containers import shell
 from tests.support.needs import REAL_DATA
 
 _POSITIONS = REAL_DATA / "intel-lab" / "mote_locs.txt"
-_DAY = REAL_DATA / "intel-lab" / "temperature_day1.txt"
 
 
 def lab_graph() -> Graph:
@@ -75,27 +70,3 @@ def agreement() -> None:
     report(
         f"rounds/s, {len(graph)} nodes", f"fieldmean {median(rates):.0f}, tuned aiomqtt {floor:.0f}"
     )
-
-
-def drift() -> None:
-    if not _DAY.exists():
-        report("drift", "not measured: no Intel lab day in REAL_DATA_DIR")
-        return
-    day = np.loadtxt(_DAY)
-    targets = [day[max(0, row - 19) : row + 1].mean() for row in range(len(day))]
-    for algorithm in ("quantized", "accelerated"):
-        with new_rig() as rig:
-            flags = ["--data", _DAY, "--window", 20, "--algorithm", algorithm]
-            command = "demo" if algorithm == "quantized" else "simulate"
-            final_dashboard(command, *flags, "--trace", rig.folder / "trace")
-            errors = defaultdict(list)
-            for row in read_trace(rig.folder / "trace"):
-                errors[row["round"]].append(row["value"] - targets[row["round"] - 1])
-        distances = [abs(error) for round_ in errors if round_ > 50 for error in errors[round_]]
-        report(
-            f"distance from the windowed mean, {algorithm} ({command})",
-            f"mean {fmean(distances):.3f}, 99th percentile {quantiles(distances, n=100)[-1]:.3f}, "
-            f"most {max(distances):.3f} °C; of the average, most "
-            f"{max(abs(fmean(each)) for each in errors.values()):.4f} °C",
-        )
-    report("range of the windowed mean", f"{min(targets):.1f} to {max(targets):.1f} °C")

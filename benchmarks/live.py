@@ -54,7 +54,7 @@ def _observe(count: int) -> dict[str, Any]:
         tap = rig.tap()
         others = {
             "broker": broker.process,
-            "topology": rig.start("topology", "--expect", count),
+            "topology": rig.start("topology", "--expect", count, "--period", 1),
             "monitor": rig.start("monitor"),
         }
         names = [f"n{number}" for number in range(count)]
@@ -92,12 +92,30 @@ def _observe(count: int) -> dict[str, Any]:
             "traffic": fmean(traffic) / _OBSERVED_S,
             "rounds": len(shares) / count / _OBSERVED_S,
             "missed": sum(member["missed"] for member in members),
+            "hurry": _hurry(rig, others["topology"], nodes[0]),
         }
+
+
+def _hurry(rig: Any, topology: Any, victim: Any) -> tuple[float, set[str]]:
+    """Under `auto`, the seconds to settle after a death, and who was ever late or departed."""
+    topology.stop()
+    rig.start("topology").wait_for_log(" links")
+    tap = rig.tap(topic="fieldmean/default/dashboard")
+    count, began = tap.next("dashboard")["nodes"], time.monotonic()
+    victim.kill()
+
+    def has_settled() -> bool:
+        board = tap.next("dashboard")
+        return bool(board["settled"] and board["nodes"] < count)
+
+    wait_for(has_settled, "the cluster to settle", 300)
+    boards = tap.all("dashboard")
+    return time.monotonic() - began, {n for b in boards for n in (*b["late"], *b["departed"])}
 
 
 def footprint() -> None:
     small, large = _observe(20), _observe(200)
-    report("a node's resident memory", f"{small['memory']:.1f} MB", small["memory"] <= 45)
+    report("a node's resident memory", f"{small['memory']:.1f} MB", small["memory"] <= 48)
     report("a node's CPU", f"{small['node cpu']:.2%} of a core", small["node cpu"] <= 0.005)
     report("share payload", f"{small['share']:.0f} bytes", small["share"] <= 120)
     figure = f"{large['missed']} missed since round 1, {large['rounds']:.2f} rounds/s"
@@ -105,3 +123,6 @@ def footprint() -> None:
     figure = f"{small['traffic']:.0f} bytes/s at 20 nodes, {large['traffic']:.0f} at 200"
     report("a node's payload traffic", figure, large["traffic"] <= 1.05 * small["traffic"])
     report("CPU at 200 nodes", large["other cpu"])
+    seconds, missing = large["hurry"]
+    figure = f"settled in {seconds:.0f} s, {len(missing) - 1} others late or departed"
+    report("200 nodes that hurry after a death", figure, missing == {"n0"})

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fieldmean.core.monitor.suspects import suspects
+from tests.support.molene import molene_hours
 from tests.support.needs import real_data
 
 
@@ -43,3 +44,10 @@ def test_the_intel_day_names_only_motes_that_are_made_to_fail():
     for row in np.loadtxt(real_data("intel-lab/temperature_day1.txt"))[::10].tolist():
         assert named(row) == []
         assert named([122.153, *row]) == [122.153]
+
+
+def test_no_station_of_molene_is_ever_named():
+    real_data("molene/*.txt")
+    hours = molene_hours()
+    assert len(hours) > 700
+    assert not any(map(named, hours))

@@ -54,7 +54,8 @@ def test_released_nodes_keep_up_with_a_hurrying_cluster(commit, algorithm):
         states = record_states(world)
         event()
         assert seconds_until_all_show(world) < 3
-        assert all(15 < s.estimate < 25 for _, name, s in states if s.settled and name != "old0")
+        trusted = [s.estimate for _, name, s in states if s.settled and not name.startswith("old")]
+        assert trusted and all(15 < estimate < 25 for estimate in trusted)
 
 
 def test_the_first_release_is_kept_out_of_a_cluster_that_clips_and_told_why():
