@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-releases test-compose storms lint bench bytecode clean
+.PHONY: demo install test test-long test-releases test-compose storms lint bench bytecode clean
 
 demo: .venv/product
 	$(BIN)/fieldmean demo $(ARGS)
@@ -14,6 +14,9 @@ install: .venv/extras
 # The live tests mostly wait, so more workers than cores still helps.
 test: .venv/tools bytecode
 	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
+
+test-long: .venv/tools bytecode
+	$(BIN)/pytest -q -n 2 --dist worksteal -m long --timeout 3600 $(ARGS)
 
 test-releases: .venv/tools bytecode
 	$(BIN)/pytest -q -n 3 -m releases $(ARGS)

@@ -58,6 +58,7 @@ def test_plot(tmp_path):
     assert "image type" in refusal("simulate", "--plot", tmp_path / "run.doc")
 
 
+@pytest.mark.long
 def test_the_paper_is_reproduced(tmp_path):
     assert run("paper", "--out", tmp_path / "out").returncode == 0
     assert len(list((tmp_path / "out").glob("*.png"))) == 8

@@ -67,6 +67,7 @@ def test_a_fixed_period_is_kept_whatever_happens():
     assert rounds_per_second(world, 20) == pytest.approx(1, abs=0.06)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("interval_s", [0.1, 7])
 def test_no_sensor_however_jumpy_holds_a_cluster_above_five_rounds_a_second(interval_s):
     world, sizes = cluster(rooms(3)), (1.01**step % 1000 for step in itertools.count())
@@ -74,6 +75,7 @@ def test_no_sensor_however_jumpy_holds_a_cluster_above_five_rounds_a_second(inte
     assert 1 < rounds_per_second(world, 600) <= 5
 
 
+@pytest.mark.long
 def test_nodes_that_keep_arriving_with_a_full_budget_do_not_either():
     world, names = cluster(rooms(2)), (f"v{number}" for number in itertools.count())
 

@@ -40,6 +40,7 @@ def settled_world(values, topology_plan, seed=0):
     return world
 
 
+@pytest.mark.long
 @every_algorithm
 @pytest.mark.parametrize(("graph", "loss"), [("auto", 0), ("ring", 0), ("auto", 0.2)])
 def test_a_death_causes_no_spike_and_settled_means_good(algorithm, graph, loss):
@@ -67,6 +68,7 @@ def test_a_death_causes_no_spike_and_settled_means_good(algorithm, graph, loss):
             assert all(min(abs(e - old), abs(e - new)) <= 0.03 for e in trusted), seed
 
 
+@pytest.mark.long
 @every_algorithm
 def test_ten_nodes_show_the_new_mean_within_100_rounds_of_a_death(algorithm):
     for seed in range(20):
@@ -175,6 +177,7 @@ def reachable_objects(*roots):
     return len(seen)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algorithm", ["quantized", "push-sum"])
 def test_memory_and_message_size_stay_flat_over_100_000_rounds_of_churn(algorithm):
     rules = Rules(algorithm=algorithm, period_s=0.003, deadline_s=0.01)

@@ -11,7 +11,9 @@ from tests.simulator import storm
 from tests.simulator.safety import Safety
 
 
-@pytest.mark.parametrize("first", range(0, 120, 20))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(20, 300, 20))]
+)
 def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
     judged = Counter()
     for seed in range(first, first + 20):
@@ -38,11 +40,13 @@ def unguarded(monkeypatch):
     monkeypatch.setattr(Safety, "_require", lambda *_: None)
 
 
+@pytest.mark.long
 def test_without_the_repair_step_the_simulator_goes_red(monkeypatch, unguarded):
     monkeypatch.setattr(FlowLedger, "_repair", lambda *_: None)
     assert goes_red(range(0, 80, 4), "sum(y) - sum(z)")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("owner", "method", "stand_in", "complaint"),
     [
@@ -56,6 +60,7 @@ def test_so_it_does_without_a_guard(monkeypatch, owner, method, stand_in, compla
     assert goes_red(range(120), complaint)
 
 
+@pytest.mark.long
 def test_without_running_totals_push_sum_goes_red(monkeypatch, unguarded):
     close_round = PushSumLedger.close_round
 

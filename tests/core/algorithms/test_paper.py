@@ -142,6 +142,7 @@ def test_the_update_rules_and_their_conserved_sum(seed, algorithm, quantizer, p,
         assert all(abs(ours[node] - float(theirs[node])) <= tolerance for node in graph)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("p", [1, 0.5])
 @pytest.mark.parametrize("algorithm", ["metropolis", "push-sum"])
 def test_theorems_1_and_2_consensus_at_rate_1_over_t_on_the_average_belief(algorithm, p):
@@ -180,12 +181,14 @@ def check_proposition_1(seed, quantizer, p):
     assert all(abs(y[i] - mean) < 1 + 0.1 / 2 for i in graph)
 
 
+@pytest.mark.long
 @given(seeds, quantizers)
 @settings(max_examples=30)
 def test_proposition_1_quantized_consensus_or_a_small_neighbourhood(seed, quantizer):
     check_proposition_1(seed, quantizer, p=1)
 
 
+@pytest.mark.long
 @given(seeds, quantizers)
 @settings(max_examples=30)
 def test_proposition_2_the_same_when_links_come_and_go(seed, quantizer):
