@@ -7,6 +7,8 @@ from collections import defaultdict, deque
 
 import networkx as nx
 
+from fieldmean.core.movement import JUMP_QUANTA
+
 RECENT_S = 12.0  # a silent death takes 6 s to notice, and its news some rounds to spread
 NEAR_QUANTA = 25
 UNSETTLED_WITHIN_S = 5.0
@@ -84,7 +86,8 @@ class Safety:
         """What is shown is near a mean that the node's part of the network has recently had."""
         self.judged[what] += 1
         recent_s = RECENT_S * (1 if what == "estimate" else 3) + 2 * getattr(rules, "rest_s", 0)
-        slack = NEAR_QUANTA * float(rules.resolution) + self._noise_allowance()
+        quanta = NEAR_QUANTA + self._habit_quanta(names)
+        slack = quanta * float(rules.resolution) + self._noise_allowance()
 
         def is_near():
             truths = (span for name in names for span in self._since(self._means[name], recent_s))
@@ -149,6 +152,13 @@ class Safety:
                     found = (part, sorted({*part, *nx.ancestors(graph, part[0])}))
                     self._parts += [found] * (found not in self._parts)
         return self._parts
+
+    def _habit_quanta(self, names):
+        """A sensor that has often moved may move that much further before it is news.
+        tests/core/test_movement.py bounds how fast it earns that."""
+        nodes = (self.world.nodes.get(name) for name in names)
+        means = (getattr(node and node.machine.rounds, "contribution", None) for node in nodes)
+        return max((mean.movement.tolerance - JUMP_QUANTA for mean in means if mean), default=0)
 
     def _noise_allowance(self):
         return sum(amplitude for until, amplitude in self._noise if self.world.now < until)

@@ -98,6 +98,20 @@ def test_a_link_that_works_one_way_only_is_dropped_at_both_ends(link):
     assert all_show(world, 40)
 
 
+@pytest.mark.parametrize("newcomer", ["a", "z"])
+@pytest.mark.parametrize("uninformed", ["n1", "n4", "n7"])
+def test_a_node_that_misses_its_new_assignment_does_not_spoil_the_sum(newcomer, uninformed):
+    world = cluster([10, 20, 30, 40, 50, 60, 70])
+    world.cut.add((world.topologies[0].name, uninformed))
+    states = record_states(world)
+    world.start_node(newcomer, 120)
+    world.run(10)
+    assert all_show(world, 50)
+    assert all(
+        min(abs(s.estimate - 40), abs(s.estimate - 50)) < 0.03 for *_, s in states if s.settled
+    )
+
+
 def test_the_dashboard_doubts_a_node_that_is_sure_of_a_wrong_number():
     world = cluster([-2, -1, 0, 1, 2])
     estimator = world.nodes["n1"].machine.rounds.estimator

@@ -33,6 +33,7 @@ def assignment_for(name, graph, rules, **changes):
         "serial": 1,
         "generation": 1,
         "epoch": 0,
+        "confirmed_links": True,
         "round": 1,
         "rules": rules,
         "neighbors": dict.fromkeys(senders_to(graph, name), 1),

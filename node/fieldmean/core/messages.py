@@ -118,6 +118,8 @@ class Assignment:
     hurry_s: Seconds = field(default=0.0, metadata=SPARSE)
     # The largest K, up to that of the rules, that the members allow.
     outliers: Outliers = field(default=0, metadata=SPARSE)
+    # Its neighbours are all of a release that confirms a link to its owner.
+    confirmed_links: bool = field(default=False, metadata=SPARSE)
     # Not 0 while listeners follow it; changes with them.
     audience: Token = field(default=0, metadata=SPARSE)
 

@@ -6,6 +6,8 @@ Rules:
   that is the rule's equation.
 - The end with the smaller id owns the total and sends it. The other end first sets its own to the
   negative of that. Without loss this changes nothing; after a loss it is the repair.
+- While the total is zero the other end sends a zero back, which tells the owner that it has been
+  assigned the link too. A flow that only the owner counted would spoil the sum.
 - Dropping a link's flow at both ends takes back all that ever crossed it.
 """
 
@@ -23,6 +25,7 @@ from fieldmean.core.settings import Rules
 class Flow:
     total: int = 0
     last_step: int = 0
+    is_confirmed: bool = False  # to the owner by a zero, and to the other end by any other total
 
 
 class FlowLedger:
@@ -32,7 +35,7 @@ class FlowLedger:
         self._node = node
         assert rules.update_rule.step
         self._rule = rules.update_rule.step
-        self._base_weights = False
+        self._base_weights = self._awaits_confirmation = False
         self._momentum = 0
         self._level = self._degree = 0
         self._largest_flow = int(self.scale.per_unit * MAX_MAGNITUDE * MAX_NODES**2)
@@ -44,7 +47,7 @@ class FlowLedger:
 
     def relink(self, assignment: Assignment) -> None:
         self._base_weights = assignment.rules.weights == "base"
-        self._momentum = assignment.momentum
+        self._momentum, self._awaits_confirmation = assignment.momentum, assignment.confirmed_links
         self.flows = {peer: self.flows.get(peer) or Flow() for peer in assignment.neighbors}
 
     def forget(self, peer: str) -> None:
@@ -56,6 +59,15 @@ class FlowLedger:
         numbers = (share.level * self.scale.quantum, *share.links.get(self._node, ()))
         return max(map(abs, numbers)) <= self._largest_flow
 
+    def confirm(self, peer: str, share: Share) -> bool:
+        """Whether the sender of a share counts this link too."""
+        flow, is_listed = self.flows[peer], self._node in share.links
+        if peer < self._node:
+            flow.is_confirmed = is_listed and share.links[self._node][0] != 0
+            return is_listed
+        flow.is_confirmed |= is_listed
+        return flow.is_confirmed or not self._awaits_confirmation
+
     def open_round(self, local_mean: int, present: Sequence[str], share: Share) -> float:
         """Fill in this round's share, and return y(t)."""
         value = local_mean + self.excess
@@ -65,6 +77,10 @@ class FlowLedger:
             peer: (flow.total, flow.last_step) if flow.last_step else (flow.total,)
             for peer, flow in self.flows.items()
             if self._node < peer
+        } | {
+            peer: (0,)
+            for peer, flow in self.flows.items()
+            if peer < self._node and not flow.is_confirmed
         }
         return self.scale.to_float(value)
 
@@ -73,8 +89,7 @@ class FlowLedger:
             share = heard.get(peer)
             if share and peer < self._node:
                 self._repair(flow, share)
-            # An owner that does not list the link yet would never match a step.
-            if share and peer in present and (self._node < peer or self._node in share.links):
+            if share and peer in present:
                 step = self._step(flow, share)
                 flow.total += step
                 flow.last_step = step if self._momentum else 0
@@ -86,7 +101,7 @@ class FlowLedger:
         return [self.scale.to_float(share.level * self.scale.quantum) for share in heard.values()]
 
     def _repair(self, flow: Flow, share: Share) -> None:
-        total, last_step, *_ = (*share.links.get(self._node, ()), 0, 0)
+        total, last_step, *_ = (*share.links[self._node], 0)
         flow.total, flow.last_step = -total, -last_step
 
     def _step(self, flow: Flow, share: Share) -> int:

@@ -70,6 +70,10 @@ class PushSumLedger:
             self.weight += weight - seen_weight
             self.received[peer] = (value, weight)
 
+    def confirm(self, peer: str, share: Share) -> bool:
+        """A share of this epoch comes from the same graph."""
+        return True
+
     def values_in(self, heard: Mapping[str, Share]) -> list[float]:
         """Running totals do not tell a neighbour's mu / v."""
         return []

@@ -40,7 +40,7 @@ class Peer:
         # False after a miss: a frozen node costs its neighbours one deadline.
         self.awaited = not grace_s
         self.gone = False
-        self.is_deaf = False  # it has dropped the link, as it does not hear this node
+        self.is_deaf = False  # it does not count the link: it lacks it, or does not hear this node
         self.heard_at = now
         self.is_new = bool(grace_s)
         self._grace_until = now + grace_s

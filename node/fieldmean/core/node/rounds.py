@@ -8,6 +8,7 @@ Rules:
 - A link is present in round t if a draw from the assignment's seed says so. Both ends agree.
 - A link that stays silent loses its flow, as if the topology service had removed it. Shares say
   so, since the other end must drop it too if only one direction has failed.
+- A link counts only while both ends have it, as their assignments may arrive far apart.
 """
 
 import math
@@ -16,7 +17,7 @@ from fieldmean.core import draws
 from fieldmean.core.algorithms.flow_ledger import FlowLedger
 from fieldmean.core.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import MAX_MAGNITUDE
+from fieldmean.core.limits import MAX_DEGREE, MAX_MAGNITUDE
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.node.contribution import Contribution, News
 from fieldmean.core.node.estimate import Estimator
@@ -43,6 +44,7 @@ class Rounds:
         self.assignment = assignment
         self._node = node
         self._floor = floor  # neighbours would take an earlier round for a replay
+        self._unlinked: set[str] = set()  # by the last assignment, which they may have missed
         self._is_open = False
         self._is_neighbour_unsettled = False
         self._start_ledger()
@@ -67,6 +69,7 @@ class Rounds:
             peers[name] = peer
         if self.round and (peers != self.peers or assignment.outliers != old.outliers):
             self.estimator.disturb(self.round + 1)
+        self._unlinked = (self.peers.keys() - peers) or self._unlinked - peers.keys()
         self.peers = peers
         self.ledger.relink(assignment)
         self.contribution.assign(assignment)
@@ -124,7 +127,7 @@ class Rounds:
             self.round = min(self.round, rules.last_round)
         self._is_open = True
         share = Share(round=self.round, key=self.assignment.generation ^ self.assignment.epoch)
-        share.deaf_to = tuple(name for name, peer in self.peers.items() if peer.gone)
+        share.deaf_to = self._dropped_links()
         contribution.take(local)
         share.extremes = contribution.extremes(self.round)
         self._act_on(contribution.review(now, learn=not rules.auto), self.round)
@@ -174,6 +177,12 @@ class Rounds:
         elif news is News.NUDGE:
             self.estimator.note_nudge(round_)
 
+    def _dropped_links(self) -> tuple[str, ...]:
+        if self.estimator.settled:
+            self._unlinked.clear()
+        gone = [name for name, peer in self.peers.items() if peer.gone]
+        return (*gone, *sorted(self._unlinked))[:MAX_DEGREE]
+
     def _draw_links(self) -> tuple[str, ...]:
         chance, fences = self.assignment.rules.link_probability, self.contribution.fences
         if fences and not fences.is_current:
@@ -220,7 +229,8 @@ class Rounds:
         """This round's share from a neighbour, and what its coming or not says of the link."""
         share = peer.take(self.round, now)
         if share:
-            is_deaf = self._node in share.deaf_to and self._forget(name)
+            is_mutual = self.ledger.confirm(name, share) and self._node not in share.deaf_to
+            is_deaf = not is_mutual and self._forget(name)
             if peer.gone or is_deaf != peer.is_deaf:
                 self.estimator.disturb(self.round + 1)
             peer.gone, peer.is_deaf = False, is_deaf

@@ -210,6 +210,7 @@ class TopologyMachine:
                     own,
                     neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
                     out_neighbors=tuple(graph[node]) if rules.directed else (),
+                    confirmed_links=all(candidates[name].revision for name in graph[node]),
                     audience=audience if node in speakers else 0,
                 )
             self._issue(node, own, now)
