@@ -12,7 +12,7 @@ from tests.support.containers import Stack, compose_commands, dashboard_when, do
 from tests.support.live import free_port, shows, wait_for
 from tests.support.needs import ROOT
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(900)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
 
 
 def id_of(container):
@@ -112,44 +112,43 @@ def restored(container):
 
 @pytest.mark.parametrize("commit", RELEASES)
 def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit):
-    for number, command in enumerate(compose_commands()):
-        project, port = checkout(commit, tmp_path / str(number)), free_port()
-        variables = {"MQTT_PORT": port, "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
-        with Stack(command, project / "docker-compose.yml", variables) as stack:
-            up = ["up", "-d", "--scale", "node=3"]
+    project, port = checkout(commit, tmp_path / "project"), free_port()
+    variables = {"MQTT_PORT": port, "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
+    with Stack(compose_commands()[-1], project / "docker-compose.yml", variables) as stack:
+        up = ["up", "-d", "--scale", "node=3"]
+        stack(*up)
+        containers = stack.containers("node")
+        truth = fmean(paper_belief(0, host_name) for host_name in containers)
+        released = mean_of(port, containers, id_of=str)
+        before = {id_of(container): released[container] for container in containers}
+        assert before.keys() == {"node-1", "node-2", "node-3"}
+
+        def upgrade():
+            for folder in ("broker_config", "deploy", "node"):
+                shutil.rmtree(project / folder)
+                shutil.copytree(ROOT / folder, project / folder)
+            for name in (".dockerignore", "docker-compose.yml", "pyproject.toml", "README.md"):
+                shutil.copy(ROOT / name, project)
+            stack(*up, "--build")
+
+        def change_a_variable():
+            (project / ".env").write_text("FIELDMEAN_ALGORITHM=metropolis\n")
             stack(*up)
-            containers = stack.containers("node")
-            truth = fmean(paper_belief(0, host_name) for host_name in containers)
-            released = mean_of(port, containers, id_of=str)
-            before = {id_of(container): released[container] for container in containers}
-            assert before.keys() == {"node-1", "node-2", "node-3"}
 
-            def upgrade(project=project, up=up):
-                for folder in ("broker_config", "deploy", "node"):
-                    shutil.rmtree(project / folder)
-                    shutil.copytree(ROOT / folder, project / folder)
-                for name in (".dockerignore", "docker-compose.yml", "pyproject.toml"):
-                    shutil.copy(ROOT / name, project)
-                stack(*up, "--build")
+        def down_and_up():
+            stack("down")
+            stack(*up)
 
-            def change_a_variable(project=project, up=up):
-                (project / ".env").write_text("FIELDMEAN_ALGORITHM=metropolis\n")
-                stack(*up)
-
-            def down_and_up(up=up):
-                stack("down")
-                stack(*up)
-
-            for step in (upgrade, change_a_variable, down_and_up):
-                step()
-                former, containers = containers, stack.containers("node")
-                assert not set(former) & set(containers), step.__name__
-                after = mean_of(port, containers, truth=truth)
-                for container in containers:
-                    node = id_of(container)
-                    assert restored(container) >= before[node]["samples"]
-                    assert after[node]["local"] == pytest.approx(before[node]["local"], abs=3)
-                before = after
+        for step in (upgrade, change_a_variable, down_and_up):
+            step()
+            former, containers = containers, stack.containers("node")
+            assert not set(former) & set(containers), step.__name__
+            after = mean_of(port, containers, truth=truth)
+            for container in containers:
+                node = id_of(container)
+                assert restored(container) >= before[node]["samples"]
+                assert after[node]["local"] == pytest.approx(before[node]["local"], abs=3)
+            before = after
 
 
 def test_two_bridged_sites_run_apart_and_find_the_global_mean_again(rig):

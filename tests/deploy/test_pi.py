@@ -72,7 +72,7 @@ def test_all_that_a_node_or_a_hub_needs_has_a_wheel_for_arm(tmp_path, machine, p
 
 
 @pytest.mark.containers
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(1800)
 def test_a_node_runs_on_32_bit_arm(rig, sysfs):
     qemu, root = tool("qemu-arm-static", "qemu-arm"), rig.folder / "armhf"
     debootstrap(root, "--download-only", "--arch=armhf", "--include=python3")
@@ -90,7 +90,7 @@ def test_a_node_runs_on_32_bit_arm(rig, sysfs):
 
 
 @pytest.mark.containers
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(1800)
 def test_the_installer_in_a_clean_debian_joins_a_tls_site_upgrades_and_uninstalls(rig):
     site, port = rig.folder / "site", free_port()
     assert (

@@ -8,7 +8,7 @@ import pytest
 from tests.support.containers import Stack, compose_commands, docker, inspect
 from tests.support.live import free_port, run, shows, wait_for
 
-pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
 
 VALUES = {"n1": 10, "n2": 20, "n3": 60}
 

@@ -46,7 +46,7 @@ def graph_plan(options: ClusterOptions) -> GraphPlan:
     match kind:
         case "auto" | "ring" | "complete":
             return GraphPlan(kind)
-    if not Path(options.graph).exists():
+    if not (options.graph and Path(options.graph).exists()):
         raise FieldmeanError(
             f"--graph {options.graph!r} is neither auto, ring, complete, geometric, nor a file"
         )

@@ -59,6 +59,14 @@ def _pascals(raw: Raw) -> Decimal | None:
     return raw.documented / 1000 if raw.scale and raw.scale > Decimal("0.0002") else None
 
 
+def _hectopascals(raw: Raw) -> Decimal | None:
+    return raw.documented / 10 if raw.scale and raw.scale > Decimal("0.0002") else None
+
+
+def _unsigned(raw: Raw) -> Decimal | None:
+    return raw._replace(value=raw.value - 2**16).documented if raw.value >= 2**15 else None
+
+
 def _unsigned_pascals(raw: Raw) -> Decimal | None:
     return _pascals(raw._replace(value=raw.value - 2**16 * (raw.value >= 2**15)))
 
@@ -79,6 +87,7 @@ _MENDS: list[tuple[tuple[str, ...], str, Mend]] = [
     (("bme68",), "temperature", _processed_whole_units),
     (("icp101", "dlh"), "temperature", _offset_after_scale(lambda at: at in (-45000, -40000))),
     (("am2315",), "temperature", _sign_bit),
+    (("bm1390",), "temperature", _unsigned),
     (("hp03",), "temperature", _tenths_as_hundredths),
     (("bme68",), "humidity", _bme680_humidity),
     (("bme280",), "humidity", _processed_whole_units),
@@ -86,6 +95,7 @@ _MENDS: list[tuple[tuple[str, ...], str, Mend]] = [
     (("bme68",), "pressure", _bme680_pressure),
     (("dlh",), "pressure", _offset_after_scale(lambda at: abs(at) < 1000)),
     (("mprls", "abp2"), "pressure", _pascals),
+    (("bm1390",), "pressure", _hectopascals),
     (("sdp5",), "pressure", _unsigned_pascals),
 ]
 

@@ -87,7 +87,8 @@ class KernelSource(PolledSource):
             if scale != 1 and abs(raw.documented * scale - right) <= abs(right) / 4:
                 return Reading(raw.documented * factor, unit)  # --scale already mends it
             # Naming the device sets aside samples that were saved before its scale was mended.
-            return Reading(value, unit, name if raw.scale and name != "am2315" else "")
+            is_sign_only = quantity == "temperature" and name in ("am2315", "bm1390")
+            return Reading(value, unit, name if raw.scale and not is_sign_only else "")
         is_suspect = quantity == "temperature" and has_tiny_scale(raw) and abs(value) < 0.2
         doubt = f"the {name} driver may count in whole degrees: if so, give --scale 1000"
         return Reading(value, unit, doubt=doubt if is_suspect and scale == 1 else "")
