@@ -98,6 +98,7 @@ def test_the_embedded_broker_listens_on_loopback_only(rig):
         ("demo --loss nan", "--loss"),
         ("demo --window soon", "--window"),
         ("demo --graph star", "nor a file"),
+        ("demo --graph=", "nor a file"),
         ("demo --radius 3", "--positions"),
         ("demo --data absent.csv", "absent.csv: No such file"),
         ("demo --trace /absent/trace", "cannot write"),

@@ -114,7 +114,7 @@ def restored(container):
 def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit):
     project, port = checkout(commit, tmp_path / "project"), free_port()
     variables = {"MQTT_PORT": port, "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
-    with Stack(compose_commands()[-1], project / "docker-compose.yml", variables) as stack:
+    with Stack(compose_commands()[0], project / "docker-compose.yml", variables) as stack:
         up = ["up", "-d", "--scale", "node=3"]
         stack(*up)
         containers = stack.containers("node")
