@@ -8,7 +8,7 @@ import time
 from functools import partial
 from typing import Any
 
-from benchmarks.harness import report, side_by_side
+from benchmarks.harness import new_rig, report, side_by_side
 from benchmarks.watched import WatchedCluster, rooms
 from tests.support.live import free_port, wait_for
 
@@ -107,8 +107,10 @@ def _step_s(cluster: WatchedCluster) -> float:
 
 
 def faults() -> None:
-    auto, fixed, frozen, slow, rest = side_by_side(
-        partial(_crash_loop, "auto"), partial(_crash_loop, 1), _frozen_broker, _slow_link, _rest
+    with new_rig() as rig:  # alone, as a machine that is busy starting processes misses deadlines
+        slow = _slow_link(rig)
+    auto, fixed, frozen, rest = side_by_side(
+        partial(_crash_loop, "auto"), partial(_crash_loop, 1), _frozen_broker, _rest
     )
     report("beside a crash loop, auto", f"at most {auto[0]:.3f} off", auto[0] <= 0.1)
     figure = f"at most {fixed[0]:.3f} off, and {fixed[1]:.3f} after a minute"

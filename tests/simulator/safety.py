@@ -133,7 +133,7 @@ class Safety:
             self._require(not node.state.settled, node, "hears nothing, yet is settled")
 
     def _find_parts(self, nodes):
-        """Both with and without the links that are cut, which may not have been noticed yet.
+        """Both with and without cut links and frozen nodes, which may not have been noticed yet.
         A node that hears a part without being heard by it may learn that part's mean."""
         links = [
             (name, other)
@@ -143,11 +143,13 @@ class Safety:
         ]
         cut = self.world.cut
         working = [link for link in links if link not in cut and link[::-1] not in cut]
-        if (key := (list(nodes), links, working)) != self._links:
+        frozen = [name for name, node in nodes.items() if node.frozen_until > self.world.now]
+        if (key := (list(nodes), links, working, frozen)) != self._links:
             self._links, self._parts = key, []
-            for chosen in (links, working):
+            for chosen, left_out in ((links, []), (working, []), (working, frozen)):
                 graph = nx.DiGraph(chosen)
                 graph.add_nodes_from(nodes)
+                graph.remove_nodes_from(left_out)
                 for part in map(sorted, nx.strongly_connected_components(graph)):
                     found = (part, sorted({*part, *nx.ancestors(graph, part[0])}))
                     self._parts += [found] * (found not in self._parts)

@@ -21,6 +21,10 @@ def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
     assert all(judged[check] for check in ("estimate", "interval", "listener", "deaf", "range"))
 
 
+def test_fences_that_still_remember_a_dead_node_after_loss_settle_nobody():
+    assert storm.failure_of(1855) == ""
+
+
 def test_a_seed_replays_exactly():
     first, second = storm.run_seed(7).world, storm.run_seed(7).world
     assert (first.now, first.rejected) == (second.now, second.rejected)

@@ -75,8 +75,7 @@ class Rounds:
         self.contribution.assign(assignment)
         self.pace.assign(assignment)
         self.estimator.configure(float(rules.resolution), assignment.survey_rounds)
-        # Until the fences have forgotten a dead node, the nodes may agree on a wrong value.
-        self.estimator.echo_rounds = assignment.survey_rounds if assignment.outliers else 0
+        self._allow_for_old_fences()
         if assignment.audience not in (0, old.audience):
             self.pace.summon()
         self._link_keys = {
@@ -177,6 +176,13 @@ class Rounds:
         elif news is News.NUDGE:
             self.estimator.note_nudge(round_)
 
+    def _allow_for_old_fences(self) -> None:
+        """Until they have forgotten a dead node, the nodes may agree on a wrong value. The survey
+        that settles a node must end after that."""
+        fences = self.contribution.fences
+        memory = fences.memory_rounds(self.round) - fences.lifetime_rounds if fences else 0
+        self.estimator.echo_rounds = memory
+
     def _dropped_links(self) -> tuple[str, ...]:
         if self.estimator.settled:
             self._unlinked.clear()
@@ -216,6 +222,7 @@ class Rounds:
         if fences := self.contribution.fences:
             extremes = (extreme for share in heard.values() for extreme in share.extremes)
             fences.close_round(self.round, extremes, lossy=any(name in heard for name in missing))
+            self._allow_for_old_fences()
             ready = [name for name, share in heard.items() if fences.is_enough(share.extremes)]
             present = tuple(name for name in present if name in ready)
         self.ledger.close_round(heard, present)
