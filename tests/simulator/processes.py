@@ -42,6 +42,11 @@ class Process:
     def now(self):
         return self._origin + self.world.now * self._rate
 
+    @property
+    def is_silent(self):
+        has_hub = any(hub.up and hub.held is None for hub in self.hubs)
+        return self.frozen_until > self.world.now or not (has_hub and self.online)
+
     def wake(self, due_at=-math.inf):
         at = max(self.world.now, (due_at - self._origin) / self._rate + 1e-6)
         if at < self.wake_at:

@@ -133,7 +133,7 @@ class Safety:
             self._require(not node.state.settled, node, "hears nothing, yet is settled")
 
     def _find_parts(self, nodes):
-        """Both with and without cut links and frozen nodes, which may not have been noticed yet.
+        """Both with and without cut links and silent nodes, which may not have been noticed yet.
         A node that hears a part without being heard by it may learn that part's mean."""
         links = [
             (name, other)
@@ -143,10 +143,10 @@ class Safety:
         ]
         cut = self.world.cut
         working = [link for link in links if link not in cut and link[::-1] not in cut]
-        frozen = [name for name, node in nodes.items() if node.frozen_until > self.world.now]
-        if (key := (list(nodes), links, working, frozen)) != self._links:
+        silent = [name for name, node in nodes.items() if node.is_silent]
+        if (key := (list(nodes), links, working, silent)) != self._links:
             self._links, self._parts = key, []
-            for chosen, left_out in ((links, []), (working, []), (working, frozen)):
+            for chosen, left_out in ((links, []), (working, []), (working, silent)):
                 graph = nx.DiGraph(chosen)
                 graph.add_nodes_from(nodes)
                 graph.remove_nodes_from(left_out)

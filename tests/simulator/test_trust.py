@@ -51,6 +51,17 @@ def test_a_jump_that_passes_through_a_window_is_never_shown_far_off_as_settled()
     assert max(map(abs, errors)) <= 0.1
 
 
+def test_an_unsettled_estimate_does_not_fall_behind_while_all_readings_rise():
+    world, errors = cluster(rooms(10), period=1), []
+    for rate, node in enumerate(world.nodes.values(), start=25):
+        world.every(1, lambda n=node, r=rate: n.read(n.machine.sensor.mean + r / 100), 25)
+    world.run(5)
+    world.on_state = lambda node: errors.append(abs(node.state.estimate - plain_mean(world)))
+    world.run(20)
+    assert not any(node.state.settled for node in world.nodes.values())
+    assert max(errors) < 1  # the mean rises by 0.3 a round
+
+
 @pytest.mark.parametrize("period", ["auto", 1])
 def test_a_sensor_that_never_stops_jumping_does_not_pass_its_jumps_off_as_the_mean(period):
     world, values = cluster([20] * 10, period=period), itertools.cycle([35, 20])

@@ -5,6 +5,7 @@ A death, a join or a jump in one reading throws y far from the mean for a while.
 - Shares name the round of the latest disturbance, so the news travels with the jump itself.
 - A disturbed node keeps its estimate, and moves it only as far as needed to lie in the interval of
   each later survey. It therefore stays between the old mean and the new one.
+- When all readings move on together meanwhile, it follows y again, though still unsettled.
 - It has settled when a survey begun since is two quanta wide, or the surveys have stopped
   shrinking (noisy or drifting readings keep them open). Then the estimate is y again.
 - A settled y that leaps is a disturbance, even if nobody has announced one.
@@ -17,6 +18,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from fieldmean.core.messages import Share
 from fieldmean.core.movement import JUMP_QUANTA
+from fieldmean.core.node.hold import Hold
 from fieldmean.core.node.survey import NARROW_QUANTA, Finding, Settling, Survey
 
 _FARTHEST = 1e30  # push-sum's mu / v can stray far beyond any reading while v is tiny
@@ -31,12 +33,12 @@ class Estimator:
         self.settled = False
         self.finding: Finding | None = None  # the latest, if begun since the last doubt
         self.hears_anyone = True
+        self.own_mean = 0.0  # in quanta
         self.echo_rounds = 0  # for which a disturbance may have effects that are yet to show
         self._resolution = 1.0
         self._survey = Survey(1)
         self._settling = Settling()
-        self._holding = False
-        self._held_since = 0
+        self._hold: Hold | None = None
         self._disturbed = 0  # the round of the latest disturbance in the cluster
         self._doubted = 0  # the same, or of a later doubt of this node's own
         self._nudged = 0
@@ -71,8 +73,8 @@ class Estimator:
 
     def doubt(self, round_: int) -> None:
         """Trust nothing from before this round. Only this node is affected."""
-        if not self._holding:
-            self._holding, self._held_since = self.value is not None, round_
+        if self.value is not None and (not self._hold or self._hold.is_afloat):
+            self._hold = Hold(round_, self.own_mean)
         self._distrust(round_)
 
     def disturb(self, round_: int) -> None:
@@ -83,7 +85,7 @@ class Estimator:
 
     def note_jump(self, round_: int) -> None:
         """A cluster that is converging for the first time has no estimate worth keeping."""
-        if self.settled or self._holding:
+        if self.settled or self._hold:
             self.disturb(round_)
         else:
             self._distrust(round_)
@@ -101,7 +103,7 @@ class Estimator:
         self._survey.open_round(share.round, value / self._resolution, ())
         share.bounds = self._survey.bounds
         self.value, self.finding = value, Finding(share.round, *share.bounds)
-        self._holding, self.settled, self._closing_in = False, True, None
+        self._hold, self.settled, self._closing_in = None, True, None
 
     def open_round(
         self,
@@ -124,7 +126,10 @@ class Estimator:
         elif self.hears_anyone:
             if finding:
                 self._conclude(finding, quanta, usual)
-            if not self._holding:
+            if hold := self._hold:
+                lag = quanta - self.value / self._resolution
+                hold.review(self.own_mean, usual, lag, in_company=self._noise.is_among(quanta))
+            if not hold or hold.is_afloat:
                 self.value = value
             if self.settled:
                 self._confine(*(bound * self._resolution for bound in self._noise.company))
@@ -151,7 +156,7 @@ class Estimator:
 
     def _conclude(self, finding: Finding, quanta: float, usual: float) -> None:
         round_, low, high = finding
-        if self._holding and round_ >= self._held_since:  # an older survey would pull it back
+        if self._hold and round_ >= self._hold.since_round:  # an older survey would pull it back
             self._confine(low * self._resolution, high * self._resolution)
         if round_ < self._doubted:
             return
@@ -164,7 +169,7 @@ class Estimator:
         # A y that has left the interval by more than drift explains has news that the survey lacks.
         drift = max(high - low, usual * (self._survey.length / 4 if usual > JUMP_QUANTA else 1))
         if self._settling.is_over(low, high) and low - drift <= quanta <= high + drift:
-            self._holding, self.settled = False, True
+            self._hold, self.settled = None, True
             self._noise.width, self._noise.spread = high - low, min(self._noise.spread, high - low)
 
 
@@ -176,12 +181,22 @@ class _Noise:
         self.spread = 0.0  # among the neighbours, lately
         self.company = (-math.inf, math.inf)  # where y is in keeping with the neighbours'
         self._last = 0.0
+        self._neighbours: Sequence[float] = ()
 
     def is_leap(self, value: float, usual: float) -> bool:
         last, self._last = self._last, value
         return abs(value - last) > max(usual, 2 * self.width)
 
+    def is_among(self, value: float) -> bool:
+        """Whether y is no further from its neighbours' than they are from each other."""
+        if len(self._neighbours) < 2:
+            return False
+        low, high = min(self._neighbours), max(self._neighbours)
+        margin = max(JUMP_QUANTA, high - low)
+        return low - margin <= value <= high + margin
+
     def note_company(self, values: Sequence[float]) -> None:
+        self._neighbours = values
         if len(values) < 2:
             self.company = (-math.inf, math.inf)
             return
