@@ -146,7 +146,8 @@ class Safety:
         silent = [name for name, node in nodes.items() if node.is_silent]
         if (key := (list(nodes), links, working, silent)) != self._links:
             self._links, self._parts = key, []
-            for chosen, left_out in ((links, []), (working, []), (working, silent)):
+            counted = [(a, b) for a, b in working if (b, a) in working or _is_directed(nodes[a])]
+            for chosen, left_out in ((links, []), (working, []), (counted, []), (counted, silent)):
                 graph = nx.DiGraph(chosen)
                 graph.add_nodes_from(nodes)
                 graph.remove_nodes_from(left_out)
@@ -179,6 +180,10 @@ class Safety:
         if not condition:
             shown = node.state or node.belief
             raise Unsafe(f"at {self.world.now:.2f} s {node.name} {complaint}: {shown}")
+
+
+def _is_directed(node):
+    return node.machine.rounds.assignment.rules.directed
 
 
 def _append(history, entry):

@@ -73,8 +73,8 @@ class Estimator:
 
     def doubt(self, round_: int) -> None:
         """Trust nothing from before this round. Only this node is affected."""
-        if self.value is not None and (not self._hold or self._hold.is_afloat):
-            self._hold = Hold(round_, self.own_mean)
+        if self.value is not None and not self._hold:
+            self._hold = Hold(round_, self.value / self._resolution, self.own_mean)
         self._distrust(round_)
 
     def disturb(self, round_: int) -> None:
@@ -126,10 +126,8 @@ class Estimator:
         elif self.hears_anyone:
             if finding:
                 self._conclude(finding, quanta, usual)
-            if hold := self._hold:
-                lag = quanta - self.value / self._resolution
-                hold.review(self.own_mean, usual, lag, in_company=self._noise.is_among(quanta))
-            if not hold or hold.is_afloat:
+            hold = self._hold
+            if not hold or (hold.is_tide(quanta, self.own_mean) and self._noise.is_among(quanta)):
                 self.value = value
             if self.settled:
                 self._confine(*(bound * self._resolution for bound in self._noise.company))
@@ -182,6 +180,7 @@ class _Noise:
         self.company = (-math.inf, math.inf)  # where y is in keeping with the neighbours'
         self._last = 0.0
         self._neighbours: Sequence[float] = ()
+        self._their_step = 0.0
 
     def is_leap(self, value: float, usual: float) -> bool:
         last, self._last = self._last, value
@@ -192,11 +191,12 @@ class _Noise:
         if len(self._neighbours) < 2:
             return False
         low, high = min(self._neighbours), max(self._neighbours)
-        margin = max(JUMP_QUANTA, high - low)
+        margin = max(JUMP_QUANTA, high - low) + self._their_step  # theirs are a round older
         return low - margin <= value <= high + margin
 
     def note_company(self, values: Sequence[float]) -> None:
-        self._neighbours = values
+        steps = (abs(new - old) for new, old in zip(values, self._neighbours, strict=False))
+        self._their_step, self._neighbours = min(steps, default=0.0), values
         if len(values) < 2:
             self.company = (-math.inf, math.inf)
             return

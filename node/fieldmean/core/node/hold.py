@@ -1,22 +1,24 @@
-"""When a disturbed node may stop keeping its estimate. Values are in quanta.
+"""When a disturbed node may follow y all the same. Values are in quanta.
 
 Surveys lag, so an estimate that only they move falls behind while all readings rise or fall. Such a
 tide is told from a spike in y by the node's own mean, which a spike leaves where it was.
 """
 
-from dataclasses import dataclass
+from fieldmean.core.movement import JUMP_QUANTA
 
 _MOST_BEYOND_OWN_MOVE = 4
 
 
-@dataclass(slots=True)
 class Hold:
-    since_round: int
-    own_mean: float  # at that time
-    is_afloat: bool = False  # the estimate is y, until the next disturbance
+    def __init__(self, round_: int, estimate: float, own_mean: float) -> None:
+        self.since_round = round_
+        self._first_estimate = estimate
+        self._first_mean = self._last_mean = own_mean
 
-    def review(self, own_mean: float, usual: float, lag: float, *, in_company: bool) -> None:
-        """`lag` is y less the estimate. `in_company` says that the neighbours' y are near."""
-        moved = own_mean - self.own_mean
-        if in_company and abs(moved) > usual and 0 < lag / moved <= _MOST_BEYOND_OWN_MOVE:
-            self.is_afloat = True
+    def is_tide(self, value: float, own_mean: float) -> bool:
+        """Whether the node's own mean is still moving, and explains how far y has gone."""
+        is_moving, self._last_mean = own_mean != self._last_mean, own_mean
+        moved = own_mean - self._first_mean
+        if not is_moving or abs(moved) <= JUMP_QUANTA:
+            return False
+        return 0 < (value - self._first_estimate) / moved <= _MOST_BEYOND_OWN_MOVE
