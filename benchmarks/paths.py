@@ -86,8 +86,8 @@ def _rounds_per_second(clustered: bool) -> float:
 
         _start_cluster(rig, flags_of, _NODES, "--period", 0)
         tap = rig.tap(port, topic="fieldmean/default/dashboard")
-        wait_for(lambda: any(board["round"] > 3000 for board in tap.all("dashboard")[-1:]))
-        return float(tap.all("dashboard")[-1]["rounds_per_second"])
+        wait_for(lambda: tap.next("dashboard")["round"] > 1000, "round 1000", 300)
+        return float(tap.next("dashboard")["rounds_per_second"])
 
 
 def clustered_broker() -> None:
