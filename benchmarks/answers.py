@@ -10,7 +10,8 @@ from typing import Any
 import paho.mqtt.client as mqtt
 
 from benchmarks.harness import new_rig, report, side_by_side
-from benchmarks.watched import WatchedCluster, rooms
+from benchmarks.watched import WatchedCluster
+from tests.simulator.clusters import rooms
 
 _TARGETS_S = {10: {"death": 1, "join": 1.5, "step": 1}, 50: {"death": 6, "join": 6, "step": 6}}
 # More in a row would use up the nodes' budget for hurrying, and measure that instead.

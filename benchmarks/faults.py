@@ -9,7 +9,8 @@ from functools import partial
 from typing import Any
 
 from benchmarks.harness import new_rig, report, side_by_side
-from benchmarks.watched import WatchedCluster, rooms
+from benchmarks.watched import WatchedCluster
+from tests.simulator.clusters import TWO_QUANTA, rooms
 from tests.support.live import free_port, wait_for
 
 _DRIFT_PER_S = 0.04
@@ -116,7 +117,7 @@ def faults() -> None:
     figure = f"at most {fixed[0]:.3f} off, and {fixed[1]:.3f} after a minute"
     report("beside a crash loop, --period 1", figure, fixed[1] <= 0.2)
     figure = "unsettled after {:.1f} s, held within {:.3f}".format(*frozen)
-    report("a frozen broker", figure, frozen[0] <= 5 and frozen[1] <= 0.0205)
+    report("a frozen broker", figure, frozen[0] <= 5 and frozen[1] <= TWO_QUANTA)
     figure = "a step in {:.1f} s, {} shares missed".format(*slow)
     report("50 ms to the broker and 50 ms back", figure, not slow[1])
     figure = f"{rest[0]:.2f} messages/s, {rest[1] / 1e6:.2f} MB a day; a step in {rest[2]:.2f} s"

@@ -1,21 +1,15 @@
 """A live cluster whose every state is recorded with the time of its arrival."""
 
 import json
-import random
 import time
 from statistics import fmean
 from typing import Any
 
+from tests.simulator.clusters import TWO_QUANTA
 from tests.support.live import wait_for
 from tests.support.sensors import FedNode
 
-TWO_QUANTA = 0.0205
 _PATIENCE_S = 600
-
-
-def rooms(count: int) -> list[float]:
-    rng = random.Random(0)
-    return [rng.randint(1500, 2500) / 100 for _ in range(count)]
 
 
 class WatchedCluster:
