@@ -55,20 +55,27 @@ def _offset_after_scale(offsets: Callable[[Decimal], bool]) -> Mend:
     return lambda raw: raw.value * (raw.scale or 1) + raw.offset if offsets(raw.offset) else None
 
 
-def _pascals(raw: Raw) -> Decimal | None:
-    return raw.documented / 1000 if raw.scale and raw.scale > Decimal("0.0002") else None
+def _finer_than_kilopascals(per_kilopascal: int) -> Mend:
+    def mend(raw: Raw) -> Decimal | None:
+        is_coarse = raw.scale and raw.scale > Decimal("0.0002")
+        return raw.documented / per_kilopascal if is_coarse else None
+
+    return mend
 
 
-def _hectopascals(raw: Raw) -> Decimal | None:
-    return raw.documented / 10 if raw.scale and raw.scale > Decimal("0.0002") else None
+_pascals, _hectopascals = _finer_than_kilopascals(1000), _finer_than_kilopascals(10)
+
+
+def _signed(raw: Raw) -> Raw:
+    return raw._replace(value=raw.value - 2**16 * (raw.value >= 2**15))
 
 
 def _unsigned(raw: Raw) -> Decimal | None:
-    return raw._replace(value=raw.value - 2**16).documented if raw.value >= 2**15 else None
+    return _signed(raw).documented if _signed(raw) != raw else None
 
 
 def _unsigned_pascals(raw: Raw) -> Decimal | None:
-    return _pascals(raw._replace(value=raw.value - 2**16 * (raw.value >= 2**15)))
+    return _pascals(_signed(raw))
 
 
 def _sign_bit(raw: Raw) -> Decimal | None:
