@@ -12,7 +12,8 @@ from fieldmean.core.messages import Beacon, Status
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.core.paths import COPY_WAIT_S, PROBATION_S, Delivery, Paths
 from fieldmean.core.settings import Rules
-from fieldmean.core.topology.machine import Assign, TopologyMachine, TopologyPlan
+from fieldmean.core.topology.machine import Assign, TopologyMachine
+from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.wire.messages import encode
 from fieldmean.wire.signs import sign_of
 from fieldmean.wire.topics import Topics

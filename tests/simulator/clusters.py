@@ -4,7 +4,7 @@ import random
 from statistics import fmean
 
 from fieldmean.core.graphs import GraphPlan
-from fieldmean.core.topology.machine import TopologyPlan
+from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from fieldmean.options.cluster import TopologyOptions
 from tests.simulator.world import World

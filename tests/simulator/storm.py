@@ -14,7 +14,7 @@ from fractions import Fraction
 from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
-from fieldmean.core.topology.machine import TopologyPlan
+from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator import faults
 from tests.simulator.code import TODAY

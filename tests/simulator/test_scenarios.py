@@ -9,7 +9,7 @@ import pytest
 
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
-from fieldmean.core.topology.machine import TopologyPlan
+from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator.storm import ALGORITHMS
 from tests.simulator.world import World

@@ -4,7 +4,8 @@ import time
 
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import Beacon, Call, Notice, Status
-from fieldmean.core.topology.machine import Assign, Momentum, TopologyMachine, TopologyPlan
+from fieldmean.core.topology.machine import Assign, TopologyMachine
+from fieldmean.core.topology.planner import Momentum, TopologyPlan
 from fieldmean.core.units import canonical_unit
 from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.mqtt.connection import Publication

@@ -3,50 +3,24 @@
 Rules:
 - An assignment is state, not an event. It is sent again until the node's heartbeat names it.
 - A new cluster starts in two steps: all subscribe, then all begin. Round 1 loses no share.
-- Undirected flows stay valid while the arithmetic is the same, so their epoch is its hash.
-- Push-sum starts a new epoch whenever a member comes, goes or loses its assignment.
-- A listener is given a few members to follow, and is no part of the graph.
 - A leader hears its own beacons. When nothing at all arrives, the silence is the broker's and not
   the nodes', so nobody is left out for it.
 - A service that begins to listen calls the roll, as resting nodes would otherwise be missed.
 """
 
 import math
-import statistics
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from fieldmean.core import graphs
-from fieldmean.core.draws import key_of
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, PRESENCE_TIMEOUT_S
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S
 from fieldmean.core.messages import Assignment, Beacon, Call, Notice, Status
-from fieldmean.core.outliers import fitting
 from fieldmean.core.presence import Roll
-from fieldmean.core.settings import Rules
-from fieldmean.core.topology.admission import admit, cluster_unit
 from fieldmean.core.topology.damping import Damping
 from fieldmean.core.topology.election import Election
+from fieldmean.core.topology.planner import Planner, TopologyPlan
 
 _CANDIDATES = ("online", "refused")
-_SPEAKERS = 3  # for all listeners; the middle estimate of three survives one that is off
-# A hurrying cluster opens some 1,500 rounds a second in all. Raising it crowds out heartbeats on a
-# small broker.
-_HURRY_STEP_S, _NODES_PER_HURRY_STEP = 0.01, 15
-
-
-# Needs an eigenvalue, and so numpy, which the core does without.
-Momentum = Callable[[graphs.Graph, Rules], int]
-
-
-@dataclass(frozen=True)
-class TopologyPlan:
-    rules: Rules
-    graph: graphs.GraphPlan
-    momentum_for: Momentum | None = None
-    expect: int = 1
-    unit: str = ""
-    presence_timeout_s: float = PRESENCE_TIMEOUT_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,13 +55,12 @@ class TopologyMachine:
         self.roll = Roll(plan.presence_timeout_s)
         self.one_path = False
         self._plan = plan
+        self._planner = Planner(identity, plan)
         self._damping = Damping()
         self._timers = _Timers()
         self._sent: dict[str, _Sent] = {}
         self._outbox: list[Output] = []
         self._online = self._changed = self._started = False
-        self._epochs, self._members = 0, dict[str, int]()
-        self._unit = plan.unit
         self._said: dict[str, str] = {}
 
     def set_online(self, online: bool, now: float) -> None:
@@ -113,7 +86,7 @@ class TopologyMachine:
                 return
         except RejectedError as error:
             if error.reason == "full" and status.status == "online" and self.election.leading:
-                self._turn_away(node, status, str(error))
+                self._outbox.append(Assign(node, self._planner.turn_away(status, str(error))))
             raise
         self._changed |= before is not None and before.status.unit != status.unit
         sent = self._sent.get(node)
@@ -160,7 +133,8 @@ class TopologyMachine:
         if self.election.rival:
             self._say("role", "another topology service leads this cluster; standing by", True)
             self._sent.clear()
-            self._changed, timers.gather_until, self._unit = True, math.inf, self._plan.unit
+            self._planner.forget_unit()
+            self._changed, timers.gather_until = True, math.inf
         if self.election.leading and now >= timers.beacon_at:
             self._say("role", "leading this cluster")
             timers.beacon_at = now + HEARTBEAT_S
@@ -185,7 +159,7 @@ class TopologyMachine:
         statuses = {node: presence.status for node, presence in self.roll.present.items()}
         candidates = {node: each for node, each in statuses.items() if each.status in _CANDIDATES}
         listeners = {node: each for node, each in statuses.items() if each.listens}
-        running = [status.round for status in candidates.values() if status.round]
+        running = any(status.round for status in candidates.values())
         self._changed = False
         # Batches changes, so that a large cluster spends little of its time on planning.
         self._timers.replan_at = now + 0.2 + len(candidates) / 2000
@@ -195,83 +169,15 @@ class TopologyMachine:
             return
         self._started = True
         self._timers.gather_until = math.inf if running else now + self._plan.presence_timeout_s
-        self._unit = self._plan.unit or cluster_unit(candidates, self._unit)
-        rules = self._plan.rules
-        graph, refusals = admit(candidates, waiting, self._unit, rules, self._plan.graph)
-        members = {node: candidates[node].generation for node in graph}
-        common = self._common(graph, members, statistics.median_high(running) if running else 0)
-        self._sent = {n: s for n, s in self._sent.items() if n in candidates or n in listeners}
-        speakers = self._assign_listeners(listeners, candidates, common, now)
-        audience = 1 + key_of(*sorted(each.generation for each in listeners.values())) % 2**30
-        for node, status in candidates.items():
-            own = replace(common, generation=status.generation, refused=refusals.get(node, ""))
-            if node in graph:
-                own = replace(
-                    own,
-                    neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
-                    out_neighbors=tuple(graph[node]) if rules.directed else (),
-                    confirmed_links=all(candidates[name].revision for name in graph[node]),
-                    audience=audience if node in speakers else 0,
-                )
-            self._issue(node, own, now)
+        assigned = {node for node, sent in self._sent.items() if not sent.assignment.refused}
+        graph, refusals, wanted = self._planner.lay_out(candidates, listeners, waiting, assigned)
+        self._sent = {node: sent for node, sent in self._sent.items() if node in wanted}
+        for node, assignment in wanted.items():
+            self._issue(node, assignment, now)
         self._say("members", f"{len(graph)} nodes, {graph.number_of_edges()} links")
         self._say("split", graphs.describe_split(graph), True)
         kept_out = (f"{node} is kept out: {why}" for node, why in list(refusals.items())[:5])
         self._say("refused", "; ".join(kept_out), True)
-
-    def _common(self, graph: graphs.Graph, members: dict[str, int], round_: int) -> Assignment:
-        """What all assignments have in common."""
-        rules = self._plan.rules
-        if members != self._members or not all(map(self._is_assigned, members)):
-            self._epochs, self._members = self._epochs + 1, members
-        epoch = key_of(self.election.identity, self._epochs) if rules.directed else 0
-        hurry_s = _HURRY_STEP_S * max(1, math.ceil(len(graph) / _NODES_PER_HURRY_STEP))
-        return Assignment(
-            topology=self.election.identity,
-            serial=0,
-            generation=0,
-            epoch=(epoch ^ rules.arithmetic_key) % 2**31,
-            round=round_,
-            rules=rules,
-            survey_rounds=graphs.survey_rounds(graph),
-            momentum=self._plan.momentum_for(graph, rules) if self._plan.momentum_for else 0,
-            unit=self._unit,
-            hurry_s=round(min(hurry_s, rules.period_s), 2) if rules.auto else 0.0,
-            outliers=fitting(rules.outliers, len(graph)),
-        )
-
-    def _is_assigned(self, node: str) -> bool:
-        return node in self._sent and not self._sent[node].assignment.refused
-
-    def _assign_listeners(
-        self,
-        listeners: dict[str, Status],
-        candidates: dict[str, Status],
-        common: Assignment,
-        now: float,
-    ) -> dict[str, int]:
-        """Returns the speakers, with their generations."""
-        able = [node for node in self._members if listeners and candidates[node].revision]
-        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:_SPEAKERS]
-        speakers = {node: self._members[node] for node in chosen}
-        refusal = "" if speakers or not self._members else "every node is of an older release"
-        for node, status in listeners.items():
-            own = replace(common, generation=status.generation, neighbors=speakers, refused=refusal)
-            self._issue(node, own, now)
-        return speakers
-
-    def _turn_away(self, node: str, status: Status, why: str) -> None:
-        """Answer a node for which the roll has no room, without remembering it."""
-        refusal = Assignment(
-            topology=self.election.identity,
-            serial=status.serial + 1,
-            generation=status.generation,
-            epoch=0,
-            round=0,
-            rules=self._plan.rules,
-            refused=why,
-        )
-        self._outbox.append(Assign(node, refusal))
 
     def _start_when_gathered(self, now: float) -> None:
         gathered = all(

@@ -1,0 +1,130 @@
+"""What each member of the cluster is to be assigned.
+
+Rules:
+- Undirected flows stay valid while the arithmetic is the same, so their epoch is its hash.
+- Push-sum starts a new epoch whenever a member comes, goes or loses its assignment.
+- A listener is given a few members to follow, and is no part of the graph.
+"""
+
+import math
+import statistics
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from fieldmean.core import graphs
+from fieldmean.core.draws import key_of
+from fieldmean.core.limits import PRESENCE_TIMEOUT_S
+from fieldmean.core.messages import Assignment, Status
+from fieldmean.core.outliers import fitting
+from fieldmean.core.settings import Rules
+from fieldmean.core.topology.admission import admit, cluster_unit
+
+_SPEAKERS = 3  # for all listeners; the middle estimate of three survives one that is off
+# A hurrying cluster opens some 1,500 rounds a second in all. Raising it crowds out heartbeats on a
+# small broker.
+_HURRY_STEP_S, _NODES_PER_HURRY_STEP = 0.01, 15
+
+# Needs an eigenvalue, and so numpy, which the core does without.
+Momentum = Callable[[graphs.Graph, Rules], int]
+
+
+@dataclass(frozen=True)
+class TopologyPlan:
+    rules: Rules
+    graph: graphs.GraphPlan
+    momentum_for: Momentum | None = None
+    expect: int = 1
+    unit: str = ""
+    presence_timeout_s: float = PRESENCE_TIMEOUT_S
+
+
+class Layout(NamedTuple):
+    graph: graphs.Graph
+    refusals: dict[str, str]
+    assignments: dict[str, Assignment]  # with no serial yet
+
+
+class Planner:
+    def __init__(self, identity: int, plan: TopologyPlan) -> None:
+        self._identity, self._plan = identity, plan
+        self._epochs, self._members = 0, dict[str, int]()
+        self._unit = plan.unit
+
+    def forget_unit(self) -> None:
+        self._unit = self._plan.unit
+
+    def lay_out(
+        self,
+        candidates: dict[str, Status],
+        listeners: dict[str, Status],
+        waiting: dict[str, str],
+        assigned: Collection[str],
+    ) -> Layout:
+        """`waiting` says why some must stay out for now. The `assigned` have been given links."""
+        rules = self._plan.rules
+        self._unit = self._plan.unit or cluster_unit(candidates, self._unit)
+        graph, refusals = admit(candidates, waiting, self._unit, rules, self._plan.graph)
+        members = {node: candidates[node].generation for node in graph}
+        if members != self._members or not all(node in assigned for node in members):
+            self._epochs, self._members = self._epochs + 1, members
+        running = [status.round for status in candidates.values() if status.round]
+        common = self._common(graph, statistics.median_high(running) if running else 0)
+        speakers = self._speakers(candidates) if listeners else {}
+        refusal = "" if speakers or not members else "every node is of an older release"
+        assignments = {
+            node: replace(common, generation=status.generation, neighbors=speakers, refused=refusal)
+            for node, status in listeners.items()
+        }
+        audience = 1 + key_of(*sorted(each.generation for each in listeners.values())) % 2**30
+        for node, status in candidates.items():
+            if node not in graph:
+                own = replace(common, generation=status.generation, refused=refusals.get(node, ""))
+            else:
+                own = replace(
+                    common,
+                    generation=status.generation,
+                    neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
+                    out_neighbors=tuple(graph[node]) if rules.directed else (),
+                    confirmed_links=all(candidates[name].revision for name in graph[node]),
+                    audience=audience if node in speakers else 0,
+                )
+            assignments[node] = own
+        return Layout(graph, refusals, assignments)
+
+    def turn_away(self, status: Status, why: str) -> Assignment:
+        """For a node that the roll has no room for, and that is not remembered."""
+        return Assignment(
+            topology=self._identity,
+            serial=status.serial + 1,
+            generation=status.generation,
+            epoch=0,
+            round=0,
+            rules=self._plan.rules,
+            refused=why,
+        )
+
+    def _common(self, graph: graphs.Graph, round_: int) -> Assignment:
+        """What all assignments have in common."""
+        rules = self._plan.rules
+        epoch = key_of(self._identity, self._epochs) if rules.directed else 0
+        hurry_s = _HURRY_STEP_S * max(1, math.ceil(len(graph) / _NODES_PER_HURRY_STEP))
+        return Assignment(
+            topology=self._identity,
+            serial=0,
+            generation=0,
+            epoch=(epoch ^ rules.arithmetic_key) % 2**31,
+            round=round_,
+            rules=rules,
+            survey_rounds=graphs.survey_rounds(graph),
+            momentum=self._plan.momentum_for(graph, rules) if self._plan.momentum_for else 0,
+            unit=self._unit,
+            hurry_s=round(min(hurry_s, rules.period_s), 2) if rules.auto else 0.0,
+            outliers=fitting(rules.outliers, len(graph)),
+        )
+
+    def _speakers(self, candidates: dict[str, Status]) -> dict[str, int]:
+        """The members whom listeners follow, with their generations."""
+        able = [node for node in self._members if candidates[node].revision]
+        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:_SPEAKERS]
+        return {node: self._members[node] for node in chosen}
