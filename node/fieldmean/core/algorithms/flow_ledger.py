@@ -73,15 +73,13 @@ class FlowLedger:
         value = local_mean + self.excess
         share.level = self._level = self.scale.quantize(value)
         share.degree = self._degree = len(self.flows if self._base_weights else present)
-        share.links = {
-            peer: (flow.total, flow.last_step) if flow.last_step else (flow.total,)
-            for peer, flow in self.flows.items()
-            if self._node < peer
-        } | {
-            peer: (0,)
-            for peer, flow in self.flows.items()
-            if peer < self._node and not flow.is_confirmed
-        }
+        for peer, flow in self.flows.items():
+            if self._node < peer:
+                share.links[peer] = (
+                    (flow.total, flow.last_step) if flow.last_step else (flow.total,)
+                )
+            elif not flow.is_confirmed:
+                share.links[peer] = (0,)
         return self.scale.to_float(value)
 
     def close_round(self, heard: Mapping[str, Share], present: Collection[str]) -> None:

@@ -24,6 +24,7 @@ class Contribution:
     def __init__(self, node: str, scale: Scale) -> None:
         self.movement = Movement()
         self.fences: Fences | None = None
+        self.quanta = 0.0  # `value`, as of the last review
         self._node, self._scale = node, scale
         self._unclipped = 0  # in sub-units
         self._still_at = math.inf
@@ -59,6 +60,7 @@ class Contribution:
     def review(self, now: float, *, learn: bool) -> News:
         """With `learn`, the next step is measured from here."""
         value, unclipped = map(self._scale.to_quanta, (self.value, self._unclipped))
+        self.quanta = value
         beyond = min(max(unclipped, value - _FAR_QUANTA), value + _FAR_QUANTA)
         movement, news = self.movement, News.NONE
         if movement.is_jump(value):

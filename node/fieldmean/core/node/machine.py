@@ -138,11 +138,11 @@ class NodeMachine:
             self._timers.state_at, self._said.settled = -math.inf, False
 
     def _subscribe(self) -> None:
-        neighbours = frozenset(self.rounds.peers if self.rounds else ())
-        listen = Listen(neighbours, self.membership.needs_calls)
-        if listen != self._said.listen:
-            self._said.listen = listen
-            self._outbox.append(listen)
+        neighbours = self.rounds.peers.keys() if self.rounds else frozenset()
+        said, calls = self._said.listen, self.membership.needs_calls
+        if neighbours != said.nodes or calls != said.calls:
+            self._said.listen = Listen(frozenset(neighbours), calls)
+            self._outbox.append(self._said.listen)
 
     def _take_part(self, rounds: Rounds, now: float, is_tick: bool) -> None:
         rules, local = rounds.assignment.rules, self.sensor.local

@@ -1,7 +1,7 @@
 """What a node says of itself: its state, its opinion for listeners, and a line for the log."""
 
 import math
-from dataclasses import replace
+from functools import partial
 
 from fieldmean.core.fixed import tidy
 from fieldmean.core.messages import OPINION_STEPS, Belief, Notice, Opinion, State
@@ -10,28 +10,25 @@ from fieldmean.core.node.sensor import Sensor
 
 
 def state(sensor: Sensor, rounds: Rounds | None, generation: int, dropped: int) -> State:
-    own = State(
-        round=0,
-        estimate=sensor.mean,
-        local=sensor.mean,
+    mean = sensor.mean
+    own = partial(
+        State,
+        local=mean,
         samples=sensor.local.samples,
-        settled=False,
         generation=generation,
         unit=sensor.unit,
         reading=sensor.reading,
         true_mean=sensor.true_mean,
-        value=sensor.mean,
         dropped=dropped,
         faults=sensor.faults,
         last_fault=sensor.last_fault,
         warning=sensor.warning,
     )
     if not rounds or rounds.estimator.value is None:
-        return own
+        return own(round=0, estimate=mean, settled=False, value=mean)
     rules = rounds.assignment.rules
     low, high = _interval(rounds) or (None, None)
-    return replace(
-        own,
+    return own(
         round=rounds.round,
         estimate=rounds.estimator.value,
         settled=rounds.estimator.settled,

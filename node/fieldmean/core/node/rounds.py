@@ -164,7 +164,7 @@ class Rounds:
         return self.pace.leads_at(urge, alone=not self.peers)
 
     def _act_on(self, news: News, round_: int) -> None:
-        self.estimator.own_mean = self.ledger.scale.to_quanta(self.contribution.value)
+        self.estimator.own_mean = self.contribution.quanta
         if news is News.NONE:
             return
         self.pace.wake()
