@@ -14,6 +14,7 @@ from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.fixed import ONE
 from fieldmean.core.graphs import Graph
 from fieldmean.core.scale import Scale
+from fieldmean.lab.brake import Brakes
 from fieldmean.lab.fencing import Fencing
 from fieldmean.lab.momentum import momentum_for
 from fieldmean.lab.network import Network
@@ -39,6 +40,9 @@ class UndirectedEngine:
         self._excess = np.zeros(network.size, self._type)
         # Each link's flow as its owner and as its other end hold it, and the owner's last step.
         self._flow, self._other_flow, self._step = np.zeros((3, len(network.first)), self._type)
+        self._brakes: Brakes | None = None
+        if network.rules.update_rule.has_momentum:
+            self._brakes = Brakes(network.size, self._scale.quantum, self._type)
 
     @property
     def drift(self) -> float:
@@ -56,7 +60,7 @@ class UndirectedEngine:
         means = steps.astype(self._type, copy=False) * scale.precision
         if self.fencing:
             means = np.array(self.fencing.clip(means.tolist()), self._type)
-        self._values = means + self._excess
+        self._means, self._values = means, means + self._excess
         numerator, denominator = scale.per_unit.as_integer_ratio()
         # Above 2^53 a float would round twice, and differ from a live node in its last digit.
         exact = int(np.abs(self._values).max()) * denominator < 2**53 > numerator
@@ -67,12 +71,19 @@ class UndirectedEngine:
         network = self._network
         present = network.present(round_)
         degrees = network.degrees(present)
+        if self._brakes:
+            degrees = self._brakes.degrees(degrees, round_, self._means, self._values)
         if self.fencing:
             is_ready = self.fencing.is_ready
             present = present & is_ready[network.first] & is_ready[network.second]
         divisors = 1 + np.maximum(degrees[network.first], degrees[network.second])
         levels = self._quantize(self._values)
         gaps = (levels[network.second] - levels[network.first]) * self._scale.quantum
+        if self._brakes:
+            apart = present & (np.abs(gaps) > self._scale.quantum)
+            for ends, forward in ((network.first, False), (network.second, True)):
+                is_felt = apart & network.arrives(round_, forward=forward)
+                self._brakes.were_apart[ends[is_felt]] = True
         divisors = divisors.astype(self._type, copy=False)
         links = Links(gaps, divisors, self._scale.quantum, self._step, self._momentum)
         step = STEPS[network.rules.algorithm](links) * present

@@ -14,6 +14,7 @@ Rules:
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+from fieldmean.core.algorithms.brake import Brake
 from fieldmean.core.algorithms.rule import Link
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
@@ -35,6 +36,7 @@ class FlowLedger:
         self._node = node
         assert rules.update_rule.step
         self._rule = rules.update_rule.step
+        self._brake = Brake(self.scale.quantum) if rules.update_rule.has_momentum else None
         self._base_weights = self._awaits_confirmation = False
         self._momentum = 0
         self._level = self._degree = 0
@@ -72,7 +74,10 @@ class FlowLedger:
         """Fill in this round's share, and return y(t)."""
         value = local_mean + self.excess
         share.level = self._level = self.scale.quantize(value)
-        share.degree = self._degree = len(self.flows if self._base_weights else present)
+        degree = len(self.flows if self._base_weights else present)
+        if self._brake:
+            degree = self._brake.degree(degree, share.round, local_mean, value)
+        share.degree = self._degree = degree
         for peer, flow in self.flows.items():
             if self._node < peer:
                 share.links[peer] = (
@@ -105,5 +110,7 @@ class FlowLedger:
     def _step(self, flow: Flow, share: Share) -> int:
         quantum = self.scale.quantum
         gap = (share.level - self._level) * quantum
+        if self._brake:
+            self._brake.note_gap(gap)
         divisor = 1 + max(self._degree, share.degree)
         return self._rule(Link(gap, divisor, quantum, flow.last_step, self._momentum))
