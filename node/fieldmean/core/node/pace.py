@@ -15,8 +15,8 @@ from enum import Enum, auto
 from fieldmean.core.messages import Assignment
 
 LEAST_WAIT_S = 0.002
-# Together at most 4 rounds a second over ten minutes.
-_BUCKET_ROUNDS = 600
+# Together just under 5 rounds a second over ten minutes.
+_BUCKET_ROUNDS = 1100
 _REFILL_S = 1 / 3
 _STILL_ROUNDS_BEFORE_REST = 8
 _TIMER_LATENESS_S = 0.005
