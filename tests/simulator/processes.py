@@ -35,6 +35,7 @@ class Process:
         self.topics = frozenset()
         self._paths = Paths(len(hubs))
         self._answering = [False] * len(hubs)
+        self._paths_up = 0
         # Monotonic clocks share no origin, and drift.
         self._origin, self._rate = world.random.uniform(0, 1e5), world.random.uniform(0.999, 1.001)
 
@@ -107,16 +108,14 @@ class Process:
         if self.online != bool(up):
             self.online = bool(up)
             self.on_online()
-        if len(self.hubs) > 1:
-            self.on_paths(one_path=up == 1)
+        if len(self.hubs) > 1 and up != self._paths_up:
+            self._paths_up = up
+            self.on_paths(up)
         for will in self._paths.step(self.now):
             self._receive(*TOPICS.parse(will.topic), will.payload)
 
     def on_online(self):
         self.machine.set_online(self.online, self.now)
-
-    def on_paths(self, one_path):
-        self.machine.one_path = one_path
 
     def _on_timer(self, at):
         if not self.alive or at != self.wake_at:
@@ -144,8 +143,8 @@ class MemberProcess(Process):
     def will(self):
         return "status", self.name, self.machine.last_will()
 
-    def on_paths(self, one_path):
-        self.machine.membership.set_one_path(one_path)
+    def on_paths(self, up):
+        self.machine.membership.set_paths(up, len(self.hubs))
 
     def receive(self, kind, node, payload):
         if kind == "share":
@@ -206,6 +205,9 @@ class TopologyProcess(Process):
     def will(self):
         return "topology", "", self.machine.farewell()
 
+    def on_paths(self, up):
+        self.machine.set_paths(up, len(self.hubs), self.now)
+
     def receive(self, kind, node, payload):
         if kind == "status":
             self.machine.receive_status(node, self.decode("Status", payload), self.now)
@@ -236,6 +238,10 @@ class MonitorProcess(Process):
         self.machine.roll.resume(self.now)
         if hasattr(self.code.messages, "Call"):
             self.publish("call", "", Call())
+
+    def on_paths(self, up):
+        if self.machine.set_paths(up, len(self.hubs)):
+            self.on_online()
 
     def receive(self, kind, node, payload):
         if kind == "state":

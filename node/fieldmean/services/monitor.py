@@ -59,10 +59,8 @@ class MonitorService(Service):
                 view(STALE)
 
     def on_paths(self) -> None:
-        self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
-        roll = self.machine.roll
-        if self.connection.paths_up > 1 and (roll.departed or not roll.present):
-            self.on_online(True)  # its own hub may have been the one that was cut off
+        if self.machine.set_paths(self.connection.paths_up, self.connection.paths):
+            self.on_online(True)
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "state":

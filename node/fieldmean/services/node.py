@@ -54,7 +54,7 @@ class NodeService(Service):
         super().on_online(online)
 
     def on_paths(self) -> None:
-        self.machine.membership.set_one_path(0 < self.connection.paths_up < self.connection.paths)
+        self.machine.membership.set_paths(self.connection.paths_up, self.connection.paths)
         super().on_paths()
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:

@@ -44,9 +44,7 @@ class TopologyService(Service):
         self.machine.set_online(online, time.monotonic())
 
     def on_paths(self) -> None:
-        self.machine.one_path = 0 < self.connection.paths_up < self.connection.paths
-        if self.connection.paths_up > 1:  # it may have missed what only that path carried
-            self.on_online(True)
+        self.machine.set_paths(self.connection.paths_up, self.connection.paths, time.monotonic())
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "status":

@@ -39,10 +39,15 @@ class MonitorMachine:
     def __init__(self, presence_timeout_s: float) -> None:
         self.roll = Roll(presence_timeout_s)
         self.dropped = 0
-        self.one_path = False
+        self._one_path = False
         self._histories: dict[str, _History] = {}
         self._resolution = _DEFAULT_RESOLUTION
         self._leader, self._leader_heard_at = Beacon(topology=0), -math.inf
+
+    def set_paths(self, up: int, given: int) -> bool:
+        """Whether to listen anew, as its own hub may have been the one that was cut off."""
+        self._one_path = 0 < up < given
+        return up > 1 and bool(self.roll.departed or not self.roll.present)
 
     def receive_beacon(self, beacon: Beacon, now: float) -> None:
         if beacon.term:
@@ -101,7 +106,10 @@ class MonitorMachine:
         usual = median_high(tolerances or [JUMP_QUANTA])
         astray = agreed and is_astray(figures, list(states.values()), usual)
         topology_online = now - self._leader_heard_at < LATE_AFTER_S
-        services = {"topology": topology_online and self._leader.one_path, "monitor": self.one_path}
+        services = {
+            "topology": topology_online and self._leader.one_path,
+            "monitor": self._one_path,
+        }
         means = {node: state.local for node, state in states.items()}
         dashboard = replace(
             figures,

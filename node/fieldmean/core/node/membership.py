@@ -54,8 +54,8 @@ class Membership:
         self.note_traffic()
         self.beat_now()
 
-    def set_one_path(self, one_path: bool) -> None:
-        if one_path != self._one_path:
+    def set_paths(self, up: int, given: int) -> None:
+        if (one_path := 0 < up < given) != self._one_path:
             self._one_path = one_path
             self.beat_now()
 

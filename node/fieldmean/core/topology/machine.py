@@ -53,7 +53,7 @@ class TopologyMachine:
     def __init__(self, identity: int, plan: TopologyPlan) -> None:
         self.election = Election(identity)
         self.roll = Roll(plan.presence_timeout_s)
-        self.one_path = False
+        self._one_path = False
         self._plan = plan
         self._planner = Planner(identity, plan)
         self._damping = Damping()
@@ -69,6 +69,11 @@ class TopologyMachine:
         self.election.resume(now)
         self.roll.resume(now)
 
+    def set_paths(self, up: int, given: int, now: float) -> None:
+        self._one_path = 0 < up < given
+        if up > 1:  # it may have missed what only the path that is back carried
+            self.set_online(True, now)
+
     def farewell(self) -> Beacon:
         return Beacon(topology=self.election.identity)
 
@@ -78,7 +83,7 @@ class TopologyMachine:
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
         self._note_traffic(now)
-        if self.one_path and status.round and not self.roll.present:
+        if self._one_path and status.round and not self.roll.present:
             self.election.await_reunion(now)
         before = self.roll.present.get(node)
         try:
@@ -138,7 +143,7 @@ class TopologyMachine:
         if self.election.leading and now >= timers.beacon_at:
             self._say("role", "leading this cluster")
             timers.beacon_at = now + HEARTBEAT_S
-            self._outbox.append(replace(self.election.beacon(), one_path=self.one_path))
+            self._outbox.append(replace(self.election.beacon(), one_path=self._one_path))
             self._prod_the_late(now)
         if not may_assign or self._is_deaf(now):
             return
