@@ -136,7 +136,7 @@ class MemberProcess(Process):
     def __init__(self, world, name, code, hubs):
         super().__init__(world, name, code, hubs)
         self.state = self.belief = None
-        self.share_heard_at = world.now
+        self.share_heard_at = self.share_sent_at = world.now
         self._own = [("assign", name), ("status", name)]
         self.subscribe(self._own)
 
@@ -163,6 +163,7 @@ class MemberProcess(Process):
             match type(output).__name__:
                 case "Share":
                     self.publish("share", self.name, output)
+                    self.share_sent_at = self.world.now
                     self.world.on_round(self)
                 case "State":
                     self.state = output

@@ -33,7 +33,7 @@ class Safety:
         self._noise = []  # (until, amplitude): readings that keep moving, as the storm knows
         self._means = defaultdict(deque)  # by node: (time, the means of its part)
         self._right = deque()  # (time, lowest, highest) of the sensors that are right
-        self._held, self._assignments = {}, {}
+        self._held, self._assignments, self._silent_at = {}, {}, {}
         self._parts, self._links = [], None
         world.on_state, world.on_belief = self.judge_state, self.judge_listener
         self._keep_sampling()
@@ -143,7 +143,7 @@ class Safety:
         ]
         cut = self.world.cut
         working = [link for link in links if link not in cut and link[::-1] not in cut]
-        silent = [name for name, node in nodes.items() if node.is_silent]
+        silent = [name for name, node in nodes.items() if self._is_unheard(node)]
         if (key := (list(nodes), links, working, silent)) != self._links:
             self._links, self._parts = key, []
             counted = [(a, b) for a, b in working if (b, a) in working or _is_directed(nodes[a])]
@@ -155,6 +155,13 @@ class Safety:
                     found = (part, sorted({*part, *nx.ancestors(graph, part[0])}))
                     self._parts += [found] * (found not in self._parts)
         return self._parts
+
+    def _is_unheard(self, node):
+        """A node that is back on the network is missing until shares pass both ways again: the
+        others may still have its hub on probation."""
+        if node.is_silent:
+            self._silent_at[node] = self.world.now
+        return min(node.share_sent_at, node.share_heard_at) <= self._silent_at.get(node, -1)
 
     def _habit_quanta(self, names):
         """A sensor that has often moved may move that much further before it is news.
