@@ -100,3 +100,15 @@ def test_only_a_cluster_that_clips_has_longer_shares():
         world.run(10)
     assert max(sizes[0]) <= 130
     assert max(sizes[3]) <= max(sizes[0]) + 150
+
+
+def test_a_node_that_has_missed_a_change_of_k_does_not_settle_on_what_only_it_counts():
+    world = cluster([10, 900], outliers=1, mean=455)
+    world.cut.add((world.topologies[0].name, "n2"))
+    world.start_node("n3", 12)
+    world.run(1)
+    states = record_states(world)
+    world.run(10)
+    assert states and not any(state.settled for _, _, state in states)
+    world.cut.clear()
+    seconds_until_all_show(world, 12)

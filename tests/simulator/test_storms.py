@@ -21,8 +21,19 @@ def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
     assert all(judged[check] for check in ("estimate", "interval", "listener", "deaf", "range"))
 
 
-def test_fences_that_still_remember_a_dead_node_after_loss_settle_nobody():
-    assert storm.failure_of(1855) == ""
+RARE_STORMS = {
+    "fences remember a dead node after loss": 1855,
+    "accelerated swings on a ring of four": 3079,
+    "a node with one hub waits out its probation": 4056,
+    "a new link outlasts its grace unheard": 5190,
+    "links work one way from the very start": 5451,
+    "neighbours hold different values of K": 5529,
+}
+
+
+@pytest.mark.parametrize("seed", RARE_STORMS.values(), ids=list(RARE_STORMS))
+def test_so_are_those_that_found_a_rare_fault(seed):
+    assert storm.failure_of(seed) == ""
 
 
 def test_a_seed_replays_exactly():

@@ -123,6 +123,17 @@ def test_a_node_that_misses_its_new_assignment_does_not_spoil_the_sum(newcomer, 
     )
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_nobody_settles_beside_a_newcomer_that_has_never_been_heard(seed):
+    world = cluster([10, 20, 30, 40, 50, 60, 70], seed, algorithm="push-sum")
+    world.cut.update(("new", name) for name in world.nodes)
+    world.start_node("new", 40)
+    world.run(0.5)
+    states = record_states(world)
+    world.run(3)
+    assert states and not any(state.settled for _, name, state in states if name != "new")
+
+
 def test_the_dashboard_doubts_a_node_that_is_sure_of_a_wrong_number():
     world = cluster([-2, -1, 0, 1, 2])
     estimator = world.nodes["n1"].machine.rounds.estimator

@@ -43,6 +43,7 @@ class Peer:
         self.is_deaf = False  # it does not count the link: it lacks it, or does not hear this node
         self.heard_at = now
         self.is_new = bool(grace_s)
+        self.is_unproven = self.is_new  # until its first share, even once the grace is over
         self._grace_until = now + grace_s
         self._newest = 0
         self._missed = 0
@@ -80,7 +81,8 @@ class Peer:
         while self.pending and self.pending[0][0] < round_:
             self.pending.popleft()
         if self.pending and self.pending[0][0] == round_ and (share := self.pending.popleft()[1]):
-            self._missed, self.heard_at, self.is_new = 0, now, False
+            self._missed, self.heard_at = 0, now
+            self.is_new = self.is_unproven = False
             return share
         self.is_new &= now < self._grace_until
         self._missed += not self.is_new

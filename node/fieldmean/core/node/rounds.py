@@ -226,6 +226,8 @@ class Rounds:
             self._allow_for_old_fences()
             ready = [name for name, share in heard.items() if fences.is_enough(share.extremes)]
             present = tuple(name for name in present if name in ready)
+            if len(ready) < len(heard):  # the others may have another K, and not know of it
+                self.estimator.disturb(self.round + 1)
         self.ledger.close_round(heard, present)
         self.estimator.hears_anyone = any(self.peers[n].has_answered(self.round) for n in links)
         self.estimator.close_round(heard, links, self.ledger.values_in(heard))
@@ -245,8 +247,8 @@ class Rounds:
         elif peer.is_in_doubt:
             self.estimator.disturb(self.round + 1)
             peer.gone = peer.is_overdue(now) and self._forget(name)
-        elif peer.is_new:
-            self.estimator.note_jump(self.round + 1)
+        elif peer.is_unproven and not peer.gone:
+            self.estimator.disturb(self.round + 1)
         return share
 
     def _is_plausible(self, share: Share) -> bool:
