@@ -28,6 +28,7 @@ RARE_STORMS = {
     "a new link outlasts its grace unheard": 5190,
     "links work one way from the very start": 5451,
     "neighbours hold different values of K": 5529,
+    "a newcomer has not seen the loss that lengthens the fences' memory": 6448,
 }
 
 

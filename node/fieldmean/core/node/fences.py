@@ -37,14 +37,16 @@ class Fences:
         """`mean` is in sub-units, of which a step of the fences has `step`."""
         return min(max(mean, self.bounds[0] * step), self.bounds[1] * step) if self.bounds else mean
 
-    def memory_rounds(self, round_: int) -> int:
-        """For how long a value counts, though its node may be dead."""
-        patience = _PATIENCE_UNDER_LOSS if round_ < self._lossy_until else 1
-        return 2 * patience * self.lifetime_rounds
+    @property
+    def echo_rounds(self) -> int:
+        """A survey that begins sooner after a death may end while some node still counts the dead
+        one's value. That node may have seen loss where this one has not."""
+        return (2 * _PATIENCE_UNDER_LOSS - 1) * self.lifetime_rounds
 
     def open_round(self, round_: int, own: int) -> tuple[Extreme, ...]:
         """Set the fences, and return what to pass on."""
-        lifetime = self.memory_rounds(round_) // 2
+        patience = _PATIENCE_UNDER_LOSS if round_ < self._lossy_until else 1
+        lifetime = patience * self.lifetime_rounds
         self._heard[self._tag] = (round_, own)
         known = sorted(
             Extreme(value, tag, round_ - at)

@@ -75,7 +75,8 @@ class Rounds:
         self.contribution.assign(assignment)
         self.pace.assign(assignment)
         self.estimator.configure(float(rules.resolution), assignment.survey_rounds)
-        self._allow_for_old_fences()
+        fences = self.contribution.fences
+        self.estimator.echo_rounds = fences.echo_rounds if fences else 0
         if assignment.audience not in (0, old.audience):
             self.pace.summon()
         self._link_keys = {
@@ -177,13 +178,6 @@ class Rounds:
         elif news is News.NUDGE:
             self.estimator.note_nudge(round_)
 
-    def _allow_for_old_fences(self) -> None:
-        """Until they have forgotten a dead node, the nodes may agree on a wrong value. The survey
-        that settles a node must end after that."""
-        fences = self.contribution.fences
-        memory = fences.memory_rounds(self.round) - fences.lifetime_rounds if fences else 0
-        self.estimator.echo_rounds = memory
-
     def _dropped_links(self) -> tuple[str, ...]:
         if self.estimator.settled:
             self._unlinked.clear()
@@ -223,7 +217,6 @@ class Rounds:
         if fences := self.contribution.fences:
             extremes = (extreme for share in heard.values() for extreme in share.extremes)
             fences.close_round(self.round, extremes, lossy=any(name in heard for name in missing))
-            self._allow_for_old_fences()
             ready = [name for name, share in heard.items() if fences.is_enough(share.extremes)]
             present = tuple(name for name in present if name in ready)
             if len(ready) < len(heard):  # the others may have another K, and not know of it
