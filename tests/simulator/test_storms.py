@@ -29,6 +29,7 @@ RARE_STORMS = {
     "links work one way from the very start": 5451,
     "neighbours hold different values of K": 5529,
     "a newcomer has not seen the loss that lengthens the fences' memory": 6448,
+    "push-sum runs away in small steps": 7238,
 }
 
 

@@ -17,6 +17,7 @@ from fieldmean.core.settings import Rules
 WEIGHT_ONE = 10**18
 # Below this, too few digits of v would be left to divide by.
 MIN_SENDING_WEIGHT = WEIGHT_ONE // 10**9
+_LIGHT_WEIGHT = WEIGHT_ONE // 4
 
 
 class PushSumLedger:
@@ -24,6 +25,7 @@ class PushSumLedger:
         self.scale = Scale(rules)
         self.excess = 0  # y - z, in sub-units
         self.weight = WEIGHT_ONE  # v
+        self.is_light = False  # v was so small that mu / v magnifies each step of the mean
         self.sent: dict[str, tuple[int, ...]] = {}
         self.received: dict[str, tuple[int, ...]] = {}
         self._node = node
@@ -49,7 +51,7 @@ class PushSumLedger:
         ratio = self.scale.to_float(
             mu * WEIGHT_ONE // self.weight if self.weight > 0 else local_mean
         )
-        self._last_mean = local_mean
+        self._last_mean, self.is_light = local_mean, self.weight < _LIGHT_WEIGHT
         if self.weight >= MIN_SENDING_WEIGHT:
             degree = len(self.sent if self._base_weights else present)
             value, weight = portion(local_mean + self.excess, degree), portion(self.weight, degree)

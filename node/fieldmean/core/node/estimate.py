@@ -33,6 +33,7 @@ class Estimator:
         self.settled = False
         self.finding: Finding | None = None  # the latest, if begun since the last doubt
         self.hears_anyone = True
+        self.may_run_away = False
         self.own_mean = 0.0  # in quanta
         self.echo_rounds = 0  # for which a disturbance may have effects that are yet to show
         self._resolution = 1.0
@@ -116,7 +117,8 @@ class Estimator:
         """Take in y(t), and add the survey to this round's share. A step of up to `usual` quanta
         would be no jump in this node's own mean. The mean is known to lie within `fences`."""
         quanta = value / self._resolution
-        if self._noise.is_leap(quanta, usual) and self.settled:
+        # An error that doubles in each round is twice its last step.
+        if self._noise.is_leap(quanta, usual / 2 if self.may_run_away else usual) and self.settled:
             self.disturb(share.round)
         if not links:
             self.doubt(share.round + 1)
