@@ -231,7 +231,7 @@ def test_memory_is_bounded(monkeypatch):
 
 def test_a_leader_whose_hub_was_cut_off_does_not_plan_for_the_first_node_that_returns():
     machine = TopologyMachine(1, TopologyPlan(Rules(), GraphPlan()))
-    machine.one_path = True
+    machine.set_paths(1, 2, 0)
     machine.set_online(True, 0)
     assigned = []
     for now in range(40):

@@ -120,12 +120,19 @@ _RATINGS: list[tuple[str, str, tuple[int, int]]] = [
 _MARGINS = {"temperature": 5, "humidity": 5, "pressure": 50}  # chips work a little beyond
 
 
+def _mends_of(name: str, quantity: str) -> list[Mend]:
+    return [mend for names, kind, mend in _MENDS if kind == quantity and name.startswith(names)]
+
+
 def mended(name: str, quantity: str, raw: Raw) -> Decimal | None:
     """The value in the documented unit, if the driver is known to give another."""
-    values = (
-        mend(raw) for names, kind, mend in _MENDS if kind == quantity and name.startswith(names)
-    )
+    values = (mend(raw) for mend in _mends_of(name, quantity))
     return next((value for value in values if value is not None), None)
+
+
+def is_rescaled(name: str, quantity: str) -> bool:
+    """Whether mending changes the driver's every value, and not just the sign of a few."""
+    return not any(mend in (_sign_bit, _unsigned) for mend in _mends_of(name, quantity))
 
 
 def can_measure(name: str, quantity: str, value: Decimal) -> bool:

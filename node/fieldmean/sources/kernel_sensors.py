@@ -11,7 +11,7 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.kernel_channels import Channel, Device, find_devices
-from fieldmean.sources.kernel_drivers import Raw, can_measure, has_tiny_scale, mended
+from fieldmean.sources.kernel_drivers import Raw, can_measure, has_tiny_scale, is_rescaled, mended
 from fieldmean.sources.polling import PolledSource
 from fieldmean.sources.sysfs import read_attribute
 
@@ -87,8 +87,7 @@ class KernelSource(PolledSource):
             if scale != 1 and abs(raw.documented * scale - right) <= abs(right) / 4:
                 return Reading(raw.documented * factor, unit)  # --scale already mends it
             # Naming the device sets aside samples that were saved before its scale was mended.
-            is_sign_only = quantity == "temperature" and name in ("am2315", "bm1390")
-            return Reading(value, unit, name if raw.scale and not is_sign_only else "")
+            return Reading(value, unit, name if raw.scale and is_rescaled(name, quantity) else "")
         is_suspect = quantity == "temperature" and has_tiny_scale(raw) and abs(value) < 0.2
         doubt = f"the {name} driver may count in whole degrees: if so, give --scale 1000"
         return Reading(value, unit, doubt=doubt if is_suspect and scale == 1 else "")
