@@ -15,7 +15,7 @@ from tests.simulator.clusters import rooms
 
 _TARGETS_S = {10: {"death": 1, "join": 1.5, "step": 1}, 50: {"death": 6, "join": 6, "step": 6}}
 # More in a row would use up the nodes' budget for hurrying, and measure that instead.
-_TRIALS = {10: 3, 50: 1}
+_TRIALS = 3
 _PAUSE_S = 3.3
 _STEP = 15
 
@@ -77,7 +77,7 @@ def answers() -> None:
     auto = {}
     for count in _TARGETS_S:
         with new_rig() as rig:
-            auto[count] = _disturb(WatchedCluster(rig, rooms(count)), _TRIALS[count])
+            auto[count] = _disturb(WatchedCluster(rig, rooms(count)), _TRIALS)
             central = _central_s(rig)
         figure = ", ".join(f"{e} {median(auto[count][e]):.2f}" for e in _TARGETS_S[count])
         report(f"{count} nodes under auto, before the comparison", figure)

@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.harness import final_dashboard, new_rig, report
 from fieldmean.core.monitor.suspects import suspects
+from fieldmean.core.settings import Rules
 from fieldmean.core.units import CELSIUS
 from tests.demo.test_trace import read_trace
 from tests.support.molene import molene_hours
@@ -16,6 +17,7 @@ from tests.support.needs import REAL_DATA, ROOT
 _DAY = REAL_DATA / "intel-lab" / "temperature_day1.txt"
 _WINDOW = 20
 _SKIPPED_ROUNDS = 50
+_STATE_STRIDE = Rules(period_s=0).state_stride
 _FAILING, _FAILS_AT_ROW, _FAILED_READING = [5, 20, 40], 1000, 122.153
 
 
@@ -25,7 +27,8 @@ def _windowed(day: Any) -> Any:
 
 
 def _run(command: str, day: Any, *flags: object) -> tuple[Any, list[Any]]:
-    """Every y, by round and node; and from a live run, the states that were published."""
+    """Every y, by round and node; and from a live run, the states of every 16th round. Those in
+    between come when `settled` changes, and so would overweight the steepest moments."""
     with new_rig() as rig:
         data, trace, tap = rig.folder / "day.txt", rig.folder / "trace", None
         np.savetxt(data, day, fmt="%.10g")
@@ -35,7 +38,8 @@ def _run(command: str, day: Any, *flags: object) -> tuple[Any, list[Any]]:
         final_dashboard(command, "--data", data, "--window", _WINDOW, "--trace", trace, *flags)
         rows = sorted(read_trace(trace), key=lambda row: row["round"])
         payloads = [each for heard in list(tap.heard.values()) for each in heard] if tap else []
-    return np.reshape([row["value"] for row in rows], day.shape), list(map(json.loads, payloads))
+    states = [each for each in map(json.loads, payloads) if each["round"] % _STATE_STRIDE == 0]
+    return np.reshape([row["value"] for row in rows], day.shape), states
 
 
 def _distances(values: Any, targets: Any, first_round: int = _SKIPPED_ROUNDS) -> Any:

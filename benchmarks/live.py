@@ -47,7 +47,7 @@ def _cpu_s(process: psutil.Process) -> float:
     return float(sum(process.cpu_times()[:2]))
 
 
-def _observe(count: int) -> dict[str, Any]:
+def _observe(count: int, *, then_hurry: bool = False) -> dict[str, Any]:
     """A cluster at one round a second, watched for a minute."""
     with new_rig() as rig:
         broker = rig.mosquitto()
@@ -92,7 +92,7 @@ def _observe(count: int) -> dict[str, Any]:
             "traffic": fmean(traffic) / _OBSERVED_S,
             "rounds": len(shares) / count / _OBSERVED_S,
             "missed": sum(member["missed"] for member in members),
-            "hurry": _hurry(rig, others["topology"], nodes[0]),
+            "hurry": then_hurry and _hurry(rig, others["topology"], nodes[0]),
         }
 
 
@@ -114,7 +114,7 @@ def _hurry(rig: Any, topology: Any, victim: Any) -> tuple[float, set[str]]:
 
 
 def footprint() -> None:
-    small, large = _observe(20), _observe(200)
+    small, large = _observe(20), _observe(200, then_hurry=True)
     report("a node's resident memory", f"{small['memory']:.1f} MB", small["memory"] <= 48)
     report("a node's CPU", f"{small['node cpu']:.2%} of a core", small["node cpu"] <= 0.005)
     report("share payload", f"{small['share']:.0f} bytes", small["share"] <= 120)
