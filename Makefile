@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo install test test-long test-releases test-compose storms lint bench bytecode clean
+.PHONY: demo install test test-long test-thorough test-releases test-compose storms lint bench bytecode clean
 
 demo: .venv/product
 	$(BIN)/fieldmean demo $(ARGS)
@@ -17,6 +17,9 @@ test: .venv/tools bytecode
 
 test-long: .venv/tools bytecode
 	$(BIN)/pytest -q -n 2 --dist worksteal -m long --timeout 3600 $(ARGS)
+
+test-thorough: .venv/tools bytecode
+	$(BIN)/pytest -q -n 4 --dist worksteal -m thorough $(ARGS)
 
 test-releases: .venv/tools bytecode
 	$(BIN)/pytest -q -n 3 -m releases $(ARGS)

@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from tests.support.live import FIELDMEAN, free_port, is_listening, refusal, run, wait_for
+from tests.support.marks import first_then
 
 
 def test_with_no_cluster_options_it_is_the_papers_set_up_and_the_error_falls():
@@ -18,6 +19,7 @@ def test_with_no_cluster_options_it_is_the_papers_set_up_and_the_error_falls():
     assert errors[-1] < errors[0]
 
 
+@pytest.mark.thorough
 def test_at_30_percent_loss_it_ends_within_a_quantum(write):
     values = [1000 + 3.7 * number for number in range(-2, 4)]
     data = write((" ".join(f"{value:.1f}" for value in values) + "\n") * 300)
@@ -35,7 +37,9 @@ def test_without_mosquitto_it_uses_the_embedded_broker():
     assert json.loads(result.stdout)["round"] == 30
 
 
-@pytest.mark.parametrize("ending", ["finish", "SIGINT", "SIGTERM", "SIGKILL", "crash"])
+@pytest.mark.parametrize(
+    "ending", first_then(pytest.mark.thorough, "SIGINT", "finish", "SIGTERM", "SIGKILL", "crash")
+)
 def test_no_process_is_left_behind(rig, ending):
     rounds = 60 if ending == "finish" else 10**6
     demo = rig.spawn(
@@ -65,6 +69,7 @@ def test_no_process_is_left_behind(rig, ending):
     wait_for(lambda: all(map(is_gone, children)), "the children's end", 20 * (ending == "SIGKILL"))
 
 
+@pytest.mark.thorough
 def test_on_a_given_broker_it_runs_twice_but_never_joins_a_live_cluster(rig):
     url = rig.mosquitto().url
     for seed in (1, 2):

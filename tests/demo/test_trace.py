@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.equations import paper_run
 from tests.support.live import run
+from tests.support.marks import first_then
 
 NODES = ["a", "b", "c", "d"]
 ROUNDS = 40
@@ -36,7 +37,8 @@ def read_trace(path):
 
 @pytest.mark.parametrize(
     ("algorithm", "quantizer", "p", "weights", "window"),
-    [
+    first_then(
+        pytest.mark.thorough,
         ("quantized", "floor", 1, "round", None),
         ("quantized", "round", 0.6, "round", None),
         ("quantized", "ceil", 0.6, "base", 7),
@@ -44,7 +46,7 @@ def read_trace(path):
         ("metropolis", "floor", 0.6, "round", None),
         ("push-sum", "floor", 1, "round", None),
         ("push-sum", "floor", 0.6, "round", None),
-    ],
+    ),
 )
 def test_the_trace_is_the_papers(rig, write, algorithm, quantizer, p, weights, window):
     samples, trace = awkward_samples(), rig.folder / "trace.jsonl"

@@ -35,6 +35,7 @@ def test_a_station_with_no_readings_says_so():
     assert "no readings" in refusal("read", "--source", f"csv:{path}", "--column", "t")
 
 
+@pytest.mark.thorough
 def test_the_intel_lab_day():
     path = real_data("intel-lab/temperature_day1.txt")
     final = json.loads(run("simulate", "--data", path, "--json").stdout)

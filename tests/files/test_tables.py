@@ -198,6 +198,7 @@ def test_skipped_rows_are_reported_with_their_causes(write, caplog):
     ) in caplog.text
 
 
+@pytest.mark.long
 def test_a_large_file_is_streamed(write):
     path = write("n,t\n" + "".join(f"{n},{n % 7}.5{' ' * 200}\n" for n in range(20_000)))
     tracemalloc.start()

@@ -18,6 +18,7 @@ def built(kind, count, seed=0):
 
 @pytest.mark.parametrize("p", [1, 0.5])
 @pytest.mark.parametrize("kind", ["auto", "ring", "complete", "geometric"])
+@pytest.mark.long
 def test_accelerated_is_never_slower_than_quantized(kind, p):
     for count in (2, 3, 6, 10, 25):
         for seed in range(3):

@@ -5,6 +5,7 @@ import pytest
 from tests.demo.test_trace import awkward_samples, read_trace, write_inputs
 from tests.support.equations import paper_run
 from tests.support.live import refusal, run
+from tests.support.marks import first_then
 
 FIGURES = ["round", "nodes", "target", "plain_mean", "mass_drift"]
 FIGURES_OF_ESTIMATES = ["average", "disagreement", "error"]
@@ -12,14 +13,15 @@ FIGURES_OF_ESTIMATES = ["average", "disagreement", "error"]
 
 @pytest.mark.parametrize(
     "flags",
-    [
+    first_then(
+        pytest.mark.thorough,
         "--quantizer round --resolution 0.5 --link-probability 0.7 --window 5 --loss 0.2",
         "--algorithm accelerated --graph ring --nodes 5 --rounds 60 --seed 3 --loss 0.1",
         "--algorithm metropolis --weights base --link-probability 0.5",
         "--algorithm push-sum --link-probability 0.7 --loss 0.2",
         "--outliers 2 --graph ring --nodes 6 --rounds 60 --loss 0.1",
         "--outliers 1 --algorithm push-sum --link-probability 0.7",
-    ],
+    ),
 )
 def test_a_simulation_is_the_live_run(write, tmp_path, flags):
     inputs = [] if "--nodes" in flags else write_inputs(write, awkward_samples())

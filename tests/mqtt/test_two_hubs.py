@@ -87,6 +87,7 @@ def test_either_hub_is_killed_unnoticed_and_the_other_does_all_that_both_did(rig
     wait_for(lambda: tap.all("dashboard")[-1]["stale"], "the last monitor's will")
 
 
+@pytest.mark.thorough
 def test_either_hub_is_frozen_unnoticed_except_by_a_node_with_no_other(rig):
     site = TwoHubs(rig)
     fail_each_in_turn(site, signal.SIGSTOP)

@@ -5,10 +5,13 @@ import signal
 import socket
 from pathlib import Path
 
+import pytest
+
 from tests.support.live import Mosquitto, shows, wait_for
 from tests.support.needs import missing
 
 
+@pytest.mark.thorough
 def test_ten_nodes_show_the_new_mean_within_100_rounds_of_a_kill_and_never_spike(rig):
     values = [100, 18, 19, 20, 21, 22, 23, 24, 25, 26]
     tap = rig.cluster(values, "--period", 0.05)
@@ -179,6 +182,7 @@ def test_a_connection_reset_with_messages_still_unread_is_noticed(rig):
     assert "Traceback" not in node.log
 
 
+@pytest.mark.thorough
 def test_a_goodbye_gets_through_while_the_broker_is_busy_writing(rig):
     tap = rig.cluster([10, 20, 30, 40, 50, 60], "--period", 0)
     for name, node in rig.nodes.items():

@@ -3,13 +3,19 @@
 import random
 from statistics import fmean
 
+import pytest
+
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from fieldmean.options.cluster import TopologyOptions
+from tests.simulator.storm import ALGORITHMS
 from tests.simulator.world import World
+from tests.support.marks import first_then
 
 TWO_QUANTA = 0.0205
+
+every_algorithm = pytest.mark.parametrize("algorithm", first_then(pytest.mark.long, *ALGORITHMS))
 
 
 def default_plan(**options):

@@ -4,12 +4,12 @@ import pytest
 
 from tests.simulator.clusters import (
     cluster,
+    every_algorithm,
     plain_mean,
     record_states,
     rooms,
     seconds_until_all_show,
 )
-from tests.simulator.storm import ALGORITHMS
 
 
 def seconds_until_it_believes(world, listener):
@@ -22,7 +22,7 @@ def seconds_until_it_believes(world, listener):
     return world.now - began
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@every_algorithm
 @pytest.mark.parametrize("rest", [0, 30])
 def test_a_listener_learns_the_mean_and_disturbs_nobody(algorithm, rest):
     world = cluster(rooms(8), algorithm=algorithm, rest=rest)

@@ -6,14 +6,12 @@ from tests.simulator.clusters import (
     all_show,
     cluster,
     count_messages,
+    every_algorithm,
     record_states,
     rooms,
     seconds_until_all_show,
 )
 from tests.simulator.safety import winsorized
-from tests.simulator.storm import ALGORITHMS
-
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 
 
 def clipping(values, outliers, **options):

@@ -9,12 +9,12 @@ from tests.simulator.clusters import (
     all_show,
     cluster,
     count_messages,
+    every_algorithm,
     plain_mean,
     record_states,
     rooms,
     seconds_until_all_show,
 )
-from tests.simulator.storm import ALGORITHMS
 
 
 def answer_times(world):
@@ -38,7 +38,7 @@ def rounds_per_second(world, seconds):
     return (world.nodes["n2"].machine.rounds.pace.opened - began) / seconds
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@every_algorithm
 def test_ten_nodes_are_right_within_a_second_and_15_times_sooner_than_at_a_fixed_pace(algorithm):
     for seed in range(2):
         auto = answer_times(cluster(rooms(10, seed), seed, algorithm=algorithm))
@@ -129,7 +129,7 @@ def restart(world, name):
     world.at(world.now + 0.5, lambda: world.start_node(name, value, window=1))
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@every_algorithm
 @pytest.mark.parametrize(("period", "within"), [("auto", 0.1), (1, 0.2)])
 def test_the_others_follow_their_readings_beside_a_crash_loop(algorithm, period, within):
     values = [20, 17, 18, 19, 20, 21, 22, 23]
@@ -182,7 +182,7 @@ def resting(values, **options):
     return world
 
 
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@every_algorithm
 def test_at_rest_a_node_is_quiet_and_still_answers_at_once(algorithm):
     world = resting(rooms(10), algorithm=algorithm)
     sizes, boards = count_messages(world), []

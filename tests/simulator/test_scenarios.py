@@ -11,11 +11,10 @@ from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
 from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
-from tests.simulator.storm import ALGORITHMS
+from tests.simulator.clusters import every_algorithm
 from tests.simulator.world import World
 
 PERIOD_S = 0.1
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 
 
 def plan(algorithm="quantized", graph="auto", seed=0, **changes):

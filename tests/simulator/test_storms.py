@@ -34,6 +34,7 @@ RARE_STORMS = {
 
 
 @pytest.mark.parametrize("seed", RARE_STORMS.values(), ids=list(RARE_STORMS))
+@pytest.mark.long
 def test_so_are_those_that_found_a_rare_fault(seed):
     assert storm.failure_of(seed) == ""
 

@@ -7,14 +7,13 @@ import pytest
 from tests.simulator.clusters import (
     all_show,
     cluster,
+    every_algorithm,
     plain_mean,
     record_states,
     rooms,
     seconds_until_all_show,
 )
-from tests.simulator.storm import ALGORITHMS
 
-every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)
 every_pace = pytest.mark.parametrize("period", ["auto", 1, 0.1])
 
 
@@ -63,6 +62,7 @@ def test_an_unsettled_estimate_does_not_fall_behind_while_all_readings_rise():
 
 
 @pytest.mark.parametrize("period", ["auto", 1])
+@pytest.mark.long
 def test_a_sensor_that_never_stops_jumping_does_not_pass_its_jumps_off_as_the_mean(period):
     world, values = cluster([20] * 10, period=period), itertools.cycle([35, 20])
     world.every(1, lambda: world.nodes["n1"].read(next(values)), 200)
