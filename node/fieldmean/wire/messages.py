@@ -41,7 +41,6 @@ from fieldmean.core.messages import (
 from fieldmean.core.monitor.dashboard import Dashboard
 
 VERSION = 1
-_OPENING = b'{"v":%d,' % VERSION
 
 Message = Share | State | Status | Assignment | Beacon | Call | Dashboard
 Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Call, Dashboard)
@@ -139,8 +138,7 @@ def decode_share(payload: bytes) -> Share:
 
 def decode(kind: type[Plain], payload: bytes) -> Plain:
     _check_size(payload, MAX_DASHBOARD_BYTES if kind is Dashboard else MAX_MESSAGE_BYTES)
-    if not payload.startswith(_OPENING):  # as ours all do, which saves parsing them twice
-        _check_version(payload)
+    _check_version(payload)
     try:
         message: Plain = _schema(kind)[0].validate_json(payload, strict=True)
     except ValidationError as error:
