@@ -79,19 +79,19 @@ class UndirectedEngine:
         divisors = 1 + np.maximum(degrees[network.first], degrees[network.second])
         levels = self._quantize(self._values)
         gaps = (levels[network.second] - levels[network.first]) * self._scale.quantum
+        owner_heard = network.arrives(round_, forward=False)
+        other_heard = network.arrives(round_, forward=True)
         if self._brakes:
             apart = present & (np.abs(gaps) > self._scale.quantum)
-            for ends, forward in ((network.first, False), (network.second, True)):
-                is_felt = apart & network.arrives(round_, forward=forward)
-                self._brakes.were_apart[ends[is_felt]] = True
+            self._brakes.were_apart[network.first[apart & owner_heard]] = True
+            self._brakes.were_apart[network.second[apart & other_heard]] = True
         divisors = divisors.astype(self._type, copy=False)
         links = Links(gaps, divisors, self._scale.quantum, self._step, self._momentum)
         step = STEPS[network.rules.algorithm](links) * present
         if not network.loss:
             self._step, change, other_change = step, step, -step
         else:
-            change = step * network.arrives(round_, forward=False)
-            other_heard = network.arrives(round_, forward=True)
+            change = step * owner_heard
             repaired = -self._flow if self._repair else self._other_flow
             other_change = (repaired - step - self._other_flow) * other_heard
             self._step = change
