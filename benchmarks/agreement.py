@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldmean.core.algorithms.catalog import Algorithm
+from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph
 from fieldmean.core.settings import Rules
 from fieldmean.lab.engine import new_engine

@@ -8,10 +8,10 @@ from statistics import fmean, median
 from benchmarks.agreement import WITHIN, rounds_to_agree, starting_values
 from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
 from benchmarks.live import bare_rate
-from fieldmean.core.algorithms.catalog import Algorithm
+from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph, GraphPlan
-from fieldmean.files.graph import graph_plan
 from fieldmean.options.cluster import ClusterOptions
+from fieldmean.tables.graph import graph_plan
 from tests.support.containers import shell
 from tests.support.needs import REAL_DATA
 

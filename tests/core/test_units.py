@@ -5,8 +5,8 @@ import pytest
 
 from fieldmean.core import units
 from fieldmean.core.fixed import ONE
-from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.window import LocalMean, Window
+from fieldmean.core.readings.sensor import Sensor
+from fieldmean.core.readings.window import LocalMean, Window
 from fieldmean.files.calibration import Calibration
 from fieldmean.options.readings import CalibrationOptions
 

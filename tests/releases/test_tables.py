@@ -5,9 +5,9 @@ import random
 
 import pytest
 
-from tests.files.test_tables import SAME
 from tests.releases.installed import TODAY
 from tests.support.needs import real_data
+from tests.tables.test_tables import SAME
 
 pytestmark = pytest.mark.releases
 

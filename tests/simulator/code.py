@@ -5,8 +5,8 @@ from types import SimpleNamespace
 from fieldmean.core import errors, messages
 from fieldmean.core.monitor.machine import MonitorMachine
 from fieldmean.core.node.machine import NodeMachine
-from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.window import LocalMean, Window
+from fieldmean.core.readings.sensor import Sensor
+from fieldmean.core.readings.window import LocalMean, Window
 from fieldmean.core.topology.machine import TopologyMachine
 from fieldmean.wire import messages as wire
 

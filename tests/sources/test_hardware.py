@@ -5,9 +5,9 @@ import pytest
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.source import ReadOptions
-from fieldmean.sources import kernel_sensors
 from fieldmean.sources.base import Fault
 from fieldmean.sources.catalog import discover, open_source
+from fieldmean.sources.hardware import kernel_sensors
 from tests.support.feeding import Feeder
 from tests.support.live import refusal, run
 from tests.support.sysfs import w1_answer

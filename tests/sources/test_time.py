@@ -6,8 +6,8 @@ from fractions import Fraction
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.node.held_mean import HeldMean
-from fieldmean.core.node.window import Window
+from fieldmean.core.readings.held_mean import HeldMean
+from fieldmean.core.readings.window import Window
 from tests.support.feeding import Feeder
 from tests.support.live import wait_for
 

@@ -6,8 +6,8 @@ from fieldmean.core.fixed import to_fixed
 from fieldmean.core.graphs import diameter_bound, senders_to
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.node.machine import NodeMachine
-from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.window import LocalMean, Window
+from fieldmean.core.readings.sensor import Sensor
+from fieldmean.core.readings.window import LocalMean, Window
 from fieldmean.lab.momentum import momentum_for
 
 

@@ -85,7 +85,7 @@ def node(settings: Settings[NodeOptions]) -> None:
 @command(TopologyOptions)
 def topology(settings: Settings[TopologyOptions]) -> None:
     """Find the nodes, and assign their neighbours."""
-    from fieldmean.cli.steering import run_topology
+    from fieldmean.cli.topology import run_topology
 
     clusters = _one_per_cluster(settings.per_quantity())
     _serve(lambda: first_to_finish(*map(run_topology, clusters)))

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Interval, MaxLen, Predicate
 
-from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
+from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.ids import is_id
 from fieldmean.core.limits import (
     HEARTBEAT_S,
@@ -40,7 +40,7 @@ SPARSE = {"sparse": True}  # marks a field that is left out of a message while i
 
 
 class Extreme(NamedTuple):
-    """One node's unclipped mean, as it is passed on. See `node.fences`."""
+    """One node's unclipped mean, as it is passed on. See `gossip.fences`."""
 
     value: int
     tag: int
@@ -65,7 +65,7 @@ class Share:
     level: int = 0  # Q(y), in quanta
     degree: int = 0
     links: dict[str, tuple[int, ...]] = field(default_factory=dict)  # the ledger's running totals
-    bounds: tuple[int, int] = (0, 0)  # see `node.survey`
+    bounds: tuple[int, int] = (0, 0)  # see `gossip.survey`
     disturbed: int = 0
     deaf_to: tuple[str, ...] = ()  # neighbours whose flow the sender has dropped for their silence
     extremes: tuple[Extreme, ...] = ()

@@ -6,10 +6,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal
 
-from fieldmean.core.algorithms.catalog import UPDATE_RULES, Algorithm
-from fieldmean.core.algorithms.rule import UpdateRule
 from fieldmean.core.draws import key_of
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.gossip.algorithms.catalog import UPDATE_RULES, Algorithm
+from fieldmean.core.gossip.algorithms.rule import UpdateRule
 from fieldmean.core.limits import MAX_OUTLIERS, MAX_REST_S
 
 Quantizer = Literal["floor", "ceil", "round"]
@@ -28,7 +28,7 @@ class Rules:
     period_s: float = 1.0
     deadline_s: float = 1.0
     last_round: int = 0  # 0: no end
-    auto: bool = False  # if so, `period_s` is the pace of a walk; see `node.pace`
+    auto: bool = False  # if so, `period_s` is the pace of a walk; see `gossip.pace`
     rest_s: float = 0.0  # 0: never rest
     outliers: int = 0  # K, as asked for
 

@@ -1,1 +1,1 @@
-"""Readers for the files that people bring: tables, graphs, positions, configuration."""
+"""Text, configuration and what a run writes."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldmean.core.algorithms import brake
+from fieldmean.core.gossip.algorithms import brake
 from fieldmean.core.limits import MAX_DEGREE
 from fieldmean.lab.steps import Array
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from fieldmean.core.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
-from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.fixed import ONE
+from fieldmean.core.gossip.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.graphs import Graph
 from fieldmean.core.scale import Scale
 from fieldmean.lab.brake import Brakes

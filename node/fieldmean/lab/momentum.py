@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldmean.core.algorithms.rule import MOMENTUM_SCALE
+from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.graphs import Graph, parts
 from fieldmean.core.settings import Rules
 

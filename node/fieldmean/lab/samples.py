@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.node.window import Window
+from fieldmean.core.readings.window import Window
 from fieldmean.lab import draws
 from fieldmean.lab.steps import Array
 from fieldmean.sources.gaussian import DECIMALS, PAPER_DEVIATION, sample_key

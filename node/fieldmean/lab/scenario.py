@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.ids import abridge, natural_order
-from fieldmean.files.data import DataFile
-from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.options.base import flag_of
 from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.runs import RunOptions
 from fieldmean.runtime.logs import log
+from fieldmean.tables.data import DataFile
+from fieldmean.tables.graph import graph_plan, require_whole
 
 _DEFAULT_NODES = 10
 _DEFAULT_ROUNDS = 300

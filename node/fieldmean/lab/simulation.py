@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldmean.core.fixed import ONE
+from fieldmean.core.gossip.survey import Settling
 from fieldmean.core.graphs import senders_to, survey_rounds
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.messages import State
@@ -17,7 +18,6 @@ from fieldmean.core.monitor.figures import summarize
 from fieldmean.core.monitor.machine import member_from
 from fieldmean.core.monitor.suspects import suspects
 from fieldmean.core.movement import JUMP_QUANTA
-from fieldmean.core.node.survey import Settling
 from fieldmean.core.outliers import fitting
 from fieldmean.files.output import open_output, trace_line
 from fieldmean.lab.engine import integer_type, new_engine

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.ids import check_id
-from fieldmean.core.node.window import parse_duration_s
+from fieldmean.core.readings.window import parse_duration_s
 
 
 def checked_by(parse: Any) -> AfterValidator:

@@ -9,8 +9,8 @@ from pydantic import (
 )
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.node.despike import MAX_DESPIKE
-from fieldmean.core.node.window import Window
+from fieldmean.core.readings.despike import MAX_DESPIKE
+from fieldmean.core.readings.window import Window
 from fieldmean.options.base import AnyCase, Options, Seconds, checked_by, option
 
 WindowText = Annotated[str, checked_by(Window.parse)]

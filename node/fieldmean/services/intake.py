@@ -10,11 +10,11 @@ from decimal import Decimal
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import ONE, divide_half_up
-from fieldmean.core.node.despike import Despiker, median
-from fieldmean.core.node.held_mean import HeldMean, as_held
-from fieldmean.core.node.outage import Outage
-from fieldmean.core.node.sensor import Sensor
-from fieldmean.core.node.window import Bucket, LocalMean, Window
+from fieldmean.core.readings.despike import Despiker, median
+from fieldmean.core.readings.held_mean import HeldMean, as_held
+from fieldmean.core.readings.outage import Outage
+from fieldmean.core.readings.sensor import Sensor
+from fieldmean.core.readings.window import Bucket, LocalMean, Window
 from fieldmean.core.units import Conversion, conversion
 from fieldmean.files.calibration import Calibration
 from fieldmean.options.node import MemberOptions

@@ -5,12 +5,12 @@ import time
 from collections.abc import Callable
 
 from fieldmean.core import draws
+from fieldmean.core.gossip.rounds import Rounds
 from fieldmean.core.messages import Assignment, Belief, Call, Listen, Notice, Share, State, Status
 from fieldmean.core.node import report
 from fieldmean.core.node.listener import ListenerMachine
 from fieldmean.core.node.machine import NodeMachine
-from fieldmean.core.node.rounds import Rounds
-from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.readings.sensor import Sensor
 from fieldmean.mqtt.connection import Publication
 from fieldmean.options.node import MemberOptions
 from fieldmean.services.service import Service, new_token

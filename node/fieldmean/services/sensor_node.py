@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Awaitable, Callable
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.node.rounds import Rounds
+from fieldmean.core.gossip.rounds import Rounds
 from fieldmean.files.output import trace_line
 from fieldmean.options.node import NodeOptions
 from fieldmean.runtime.logs import log

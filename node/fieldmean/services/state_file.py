@@ -18,8 +18,8 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
 from fieldmean.core.messages import Counter, Unit
-from fieldmean.core.node.despike import MAX_DESPIKE
-from fieldmean.core.node.window import MAX_BUCKETS
+from fieldmean.core.readings.despike import MAX_DESPIKE
+from fieldmean.core.readings.window import MAX_BUCKETS
 from fieldmean.core.units import Conversion, canonical_unit, conversion
 from fieldmean.files.text import decode_bytes
 from fieldmean.runtime.logs import log

@@ -7,10 +7,10 @@ from fieldmean.core.messages import Beacon, Call, Notice, Status
 from fieldmean.core.topology.machine import Assign, TopologyMachine
 from fieldmean.core.topology.planner import Momentum, TopologyPlan
 from fieldmean.core.units import canonical_unit
-from fieldmean.files.graph import graph_plan, require_whole
 from fieldmean.mqtt.connection import Publication
 from fieldmean.options.cluster import TopologyOptions
 from fieldmean.services.service import Service, new_token
+from fieldmean.tables.graph import graph_plan, require_whole
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY
 

@@ -2,7 +2,7 @@
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_TEXT
-from fieldmean.core.node.scale_watch import ScaleWatch
+from fieldmean.core.readings.scale_watch import ScaleWatch
 from fieldmean.core.units import CELSIUS, quantity_of
 from fieldmean.runtime.logs import Throttle, printable
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from fieldmean.core.errors import BadReadingError
-from fieldmean.files.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
+from fieldmean.tables.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
 
 # Battery sensors may report once an hour.
 UNPROMPTED_SILENCE_S = 2 * 3600.0

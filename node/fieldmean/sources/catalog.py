@@ -23,7 +23,7 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
             return GaussianSource(argument, options.seed, node)
         case "w1", _:
-            from fieldmean.sources.one_wire import OneWireSource
+            from fieldmean.sources.hardware.one_wire import OneWireSource
 
             return OneWireSource(argument, options)
         case "stdin", False:
@@ -31,13 +31,13 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
             return StdinSource(options)
         case "csv", True:
-            from fieldmean.sources.csv_log import open_csv
+            from fieldmean.sources.logs.replay import open_csv
 
             table = open_csv(Path(argument).expanduser(), options)
             table.habits = table.habits._replace(name=table.habits.name or options.column or "")
             return table
         case (("iio" | "hwmon") as bus, True):
-            from fieldmean.sources.kernel_sensors import KernelSource
+            from fieldmean.sources.hardware.kernel_sensors import KernelSource
 
             return KernelSource(bus, argument, options)
         case "file", True:
@@ -58,8 +58,8 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
 def discover() -> list[str]:
     """The sensors that the kernel knows, each as the options that read it."""
-    from fieldmean.sources.kernel_channels import find_devices
-    from fieldmean.sources.one_wire import find_probes
+    from fieldmean.sources.hardware.kernel_channels import find_devices
+    from fieldmean.sources.hardware.one_wire import find_probes
 
     found = [f"--source w1:{probe}" for probe in find_probes()]
     for bus in ("iio", "hwmon"):

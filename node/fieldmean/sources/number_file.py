@@ -8,9 +8,9 @@ from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import UNPROMPTED_SILENCE_S, Event, Habits, Reading
+from fieldmean.sources.hardware.sysfs import sysfs
 from fieldmean.sources.payloads.reader import PayloadReader
 from fieldmean.sources.polling import PolledSource
-from fieldmean.sources.sysfs import sysfs
 
 
 class FileSource(PolledSource):

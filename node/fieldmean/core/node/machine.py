@@ -12,13 +12,13 @@ import math
 from dataclasses import dataclass
 
 from fieldmean.core.errors import RejectedError
+from fieldmean.core.gossip.rounds import Rounds
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_TEXT
 from fieldmean.core.messages import Assignment, Belief, Listen, Notice, Share, State, Status
 from fieldmean.core.node import report
 from fieldmean.core.node.membership import Membership
-from fieldmean.core.node.rounds import Rounds
-from fieldmean.core.node.sensor import Sensor
 from fieldmean.core.node.standing import Event, Standing
+from fieldmean.core.readings.sensor import Sensor
 
 _STATE_INTERVAL_S = 2.0
 

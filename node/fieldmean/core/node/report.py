@@ -4,9 +4,9 @@ import math
 from functools import partial
 
 from fieldmean.core.fixed import tidy
+from fieldmean.core.gossip.rounds import Rounds
 from fieldmean.core.messages import OPINION_STEPS, Belief, Notice, Opinion, State
-from fieldmean.core.node.rounds import Rounds
-from fieldmean.core.node.sensor import Sensor
+from fieldmean.core.readings.sensor import Sensor
 
 
 def state(sensor: Sensor, rounds: Rounds | None, generation: int, dropped: int) -> State:

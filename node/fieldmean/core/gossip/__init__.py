@@ -1,0 +1,1 @@
+"""The paper's way to agree: rounds with neighbours, an update rule, and an estimate."""

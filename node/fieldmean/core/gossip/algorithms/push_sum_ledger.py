@@ -1,0 +1,84 @@
+"""Push-sum, kept exact under loss.
+
+Rules:
+- A sender publishes the running totals of the y and v that it has sent over each link. The
+  receiver takes the difference from the totals that it last saw, so a lost share only delays.
+- Totals cannot be undone link by link, so any change of members starts a new ledger.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from fieldmean.core.gossip.algorithms.push_sum import portion
+from fieldmean.core.limits import MAX_COUNTER, MAX_MAGNITUDE, MAX_NODES
+from fieldmean.core.messages import EVERYONE, Assignment, Share
+from fieldmean.core.scale import Scale
+from fieldmean.core.settings import Rules
+
+WEIGHT_ONE = 10**18
+# Below this, too few digits of v would be left to divide by.
+MIN_SENDING_WEIGHT = WEIGHT_ONE // 10**9
+_LIGHT_WEIGHT = WEIGHT_ONE // 4
+
+
+class PushSumLedger:
+    def __init__(self, node: str, rules: Rules) -> None:
+        self.scale = Scale(rules)
+        self.excess = 0  # y - z, in sub-units
+        self.weight = WEIGHT_ONE  # v
+        self.is_light = False  # v was so small that mu / v magnifies each step of the mean
+        self.sent: dict[str, tuple[int, ...]] = {}
+        self.received: dict[str, tuple[int, ...]] = {}
+        self._node = node
+        self._last_mean: int | None = None
+        self._base_weights = False
+
+    def relink(self, assignment: Assignment) -> None:
+        self._base_weights = assignment.rules.weights == "base"
+        self.sent = {peer: self.sent.get(peer, (0, 0)) for peer in assignment.out_neighbors}
+        self.received = {peer: self.received.get(peer, (0, 0)) for peer in assignment.neighbors}
+
+    def is_plausible(self, share: Share) -> bool:
+        totals = self._totals(share)
+        most = MAX_COUNTER * MAX_NODES * WEIGHT_ONE
+        return (
+            len(totals) == 2 and abs(totals[0]) <= most * MAX_MAGNITUDE and 0 <= totals[1] <= most
+        )
+
+    def open_round(self, local_mean: int, present: Sequence[str], share: Share) -> float:
+        """Fill in this round's share, and return mu(t) / v(t)."""
+        mu = self.excess + (local_mean if self._last_mean is None else self._last_mean)
+        # Undoing a corrupt total can leave v below zero until its weight has come back.
+        ratio = self.scale.to_float(
+            mu * WEIGHT_ONE // self.weight if self.weight > 0 else local_mean
+        )
+        self._last_mean, self.is_light = local_mean, self.weight < _LIGHT_WEIGHT
+        if self.weight >= MIN_SENDING_WEIGHT:
+            degree = len(self.sent if self._base_weights else present)
+            value, weight = portion(local_mean + self.excess, degree), portion(self.weight, degree)
+            for peer in present:
+                sent_value, sent_weight = self.sent[peer]
+                self.sent[peer] = (sent_value + value, sent_weight + weight)
+            self.excess -= value * len(present)
+            self.weight -= weight * len(present)
+        distinct = set(self.sent.values())
+        share.links = {EVERYONE: distinct.pop()} if len(distinct) == 1 else dict(self.sent)
+        return ratio
+
+    def close_round(self, heard: Mapping[str, Share], present: Collection[str]) -> None:
+        for peer, share in heard.items():
+            value, weight = self._totals(share)
+            seen_value, seen_weight = self.received[peer]
+            self.excess += value - seen_value
+            self.weight += weight - seen_weight
+            self.received[peer] = (value, weight)
+
+    def confirm(self, peer: str, share: Share) -> bool:
+        """A share of this epoch comes from the same graph."""
+        return True
+
+    def values_in(self, heard: Mapping[str, Share]) -> list[float]:
+        """Running totals do not tell a neighbour's mu / v."""
+        return []
+
+    def _totals(self, share: Share) -> tuple[int, ...]:
+        return share.links.get(self._node) or share.links.get(EVERYONE, ())

@@ -1,0 +1,1 @@
+"""`csv:`, replayed or followed."""

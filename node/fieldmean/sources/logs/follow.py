@@ -1,0 +1,146 @@
+"""`csv:` with `--follow`: each row of a log as it is written."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, Iterator
+from pathlib import Path
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.files.text import Line, read_lines
+from fieldmean.options.node import NodeOptions
+from fieldmean.options.source import SourceOptions
+from fieldmean.options.tables import TableOptions
+from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.logs.bookmark import Bookmark
+from fieldmean.sources.logs.column import event_in, pick_column, warn_of_several_sensors
+from fieldmean.sources.logs.tail import GrowingFile
+from fieldmean.sources.polling import in_thread
+from fieldmean.tables.cells import AmbiguousError
+from fieldmean.tables.layout import detect_layout
+from fieldmean.tables.table import Table, first_lines, require_regular
+
+
+class FollowedCsvSource(LiveSource):
+    def __init__(self, path: Path, options: SourceOptions) -> None:
+        # Not resolved: a link such as current.csv may point to another file each day.
+        self.identity = f"csv:{path.absolute()} following {options.column}{options.row_choice}"
+        self.habits = Habits(options.column or "")
+        self._path, self._options = path, options
+        self._bookmark = Bookmark(path, options) if isinstance(options, NodeOptions) else None
+        require_regular(path)
+        lines = first_lines(read_lines(path, options.encoding)) if path.exists() else []
+        # A mistake in the flags is refused now. Later on, no file may end the node.
+        if finished := [line for line in lines if line.finished]:
+            table = Table(path, options, finished)
+            if table.value_columns() and table.layout.rows:
+                self.habits = Habits(table.name(pick_column(table, options.column)))
+                warn_of_several_sensors(table)
+
+    async def events(self) -> AsyncGenerator[Event, None]:
+        last = await in_thread(self._bookmark.take) if self._bookmark else None
+        log = FollowedLog(self._path, self._options, last.number if last else 0)
+        try:
+            while True:
+                for line, event in await in_thread(log.poll):
+                    last = line or last
+                    yield event
+                await asyncio.sleep(0 if log.has_more else self._options.interval)
+        finally:
+            log.close()
+            if self._bookmark:
+                self._bookmark.keep(last)
+
+
+class FollowedLog:
+    def __init__(self, path: Path, options: SourceOptions, after_line: int = 0) -> None:
+        self.has_more = False
+        self._path, self._options = path, options
+        self._file = GrowingFile(path, options.encoding)
+        self._part = _Part(path, options, [], after_line)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def poll(self) -> list[tuple[Line | None, Event]]:
+        """The events since the last call, each with its line."""
+        events: list[tuple[Line | None, Event]] = []
+        part, self.has_more = self._part, False
+        try:
+            lines, is_new_file, self.has_more = self._file.read()
+            if is_new_file:
+                self._part = _Part(self._path, self._options, part.heading, 0)
+            events += part.read(lines)  # keeps those that come before an error
+        except OSError as error:
+            events.append((None, Fault(f"cannot read {self._path}: {error.strerror}")))
+        except FieldmeanError as error:
+            events.append((None, Fault(str(error))))
+        return events
+
+
+class _Part:
+    """One file of a log. A few rows say little of its layout, so that is judged again each time
+    that they have doubled, until there are enough."""
+
+    def __init__(
+        self, path: Path, options: SourceOptions, heading: list[Line], after_line: int
+    ) -> None:
+        self.heading = heading  # the lines above the data; a later file may not repeat them
+        self._path, self._options = path, options
+        self._done = after_line
+        self._first: list[Line] = []
+        self._has_enough = False
+        self._judged = 0
+        self._table: Table | None = None
+        self._column = 0
+        self._failure = ""
+
+    def read(self, lines: list[Line]) -> Iterator[tuple[Line, Event]]:
+        if not lines:
+            return
+        if self._has_enough and self._failure:
+            raise FieldmeanError(self._failure)
+        try:
+            yield from self._events(self._unread(lines))
+        except FieldmeanError as error:
+            self._table, self._failure = None, str(error)
+            raise
+
+    def _unread(self, lines: list[Line]) -> list[Line]:
+        if self._has_enough:
+            return lines
+        self._first += lines
+        self._has_enough = len(first_lines(self._first)) < len(self._first)
+        if self._table and len(self._first) < 2 * self._judged and not self._has_enough:
+            return lines
+        self._table, self._failure, self._judged = None, "", len(self._first)
+        lines = list(self._first)
+        if self.heading and not self._has_header(lines):
+            lines = [line._replace(number=0) for line in self.heading] + lines
+        table = Table(self._path, self._options, lines)
+        if table.layout.names and lines[0].number:
+            self.heading = lines[: table.layout.first_row]
+        if table.layout.rows or self._has_enough:
+            self._table, self._column = table, pick_column(table, self._options.column)
+        return lines
+
+    def _has_header(self, lines: list[Line]) -> bool:
+        # Without --header yes, which would take the first row for one.
+        options = TableOptions(delimiter=self._options.delimiter, decimal=self._options.decimal)
+        with contextlib.suppress(FieldmeanError):
+            return lines[0].text == self.heading[0].text or bool(
+                detect_layout(first_lines(lines), options).names
+            )
+        return False
+
+    def _events(self, lines: list[Line]) -> Iterator[tuple[Line, Event]]:
+        if not (table := self._table):
+            return
+        by_number, done = {line.number: line for line in lines}, self._done
+        for row in table.further_rows(lines):
+            if row.line > done:
+                self._done = row.line
+                try:
+                    event = event_in(table, row, self._column)
+                except AmbiguousError as error:
+                    event = Fault(str(error))
+                yield by_number[row.line], event

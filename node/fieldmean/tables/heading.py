@@ -1,0 +1,91 @@
+"""The rows above a table's data: titles, the header, and what loggers write under it."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from fieldmean.core.units import is_unit, quantity_of_unit
+from fieldmean.tables.cells import Kind
+
+INDEX_NAME = re.compile(
+    r"(#|no|nr|n°|index|idx|row|line|record|round|step|sample|seq(uence)?|id|ts|epoch|unix"
+    r"|(unix|elapsed|utc|local)?[ _]?(time|date)[ _]?(stamp|time)?|elapsed|zeit|datum|heure|fecha"
+    r"|year|month|day|hour|minute|seconds?|millis|last_changed|last_updated|unnamed: \d+)"
+    r"\.?([ _,]*[(\[].*|[ _](s|ms|sec|utc|local|insert|no|id|number|index))?",
+    re.IGNORECASE,
+)
+UNIT_WORD = r"(?:units?|uom|unit[ _]?of[ _]?measure(?:ment)?|einheit|unit[éaà]|unidad|eenheid)"
+# What a row of units has under a clock, a counter or a plain number.
+_NO_UNIT = re.compile(
+    r"ts|rn|yr|mo|dy|hr|mn|utc|-+|#|none|unitless|[ymdhs]+([-/:. ][ymdhs]+)+", re.IGNORECASE
+)
+_PROCESSING = frozenset("avg smp max min tot std wvc tmx tmn med mean sum sample total".split())
+_DEGREES = re.compile(r"[°℃℉%]|deg", re.IGNORECASE)
+_DECLARED_UNIT = re.compile(rf"\b{UNIT_WORD}\s*[:=]?\s+(\S+(?: [CF])?)$", re.IGNORECASE)
+
+
+class Above(NamedTuple):
+    cells: list[str]
+    is_comment: bool
+
+
+class Heading(NamedTuple):
+    names: list[str]  # empty without a header
+    units: list[str]  # from a row of units
+    declared_unit: str  # from a line such as `Unit: °F`
+
+
+def find_heading(rows: Sequence[Above], kinds: Sequence[Kind], *, is_spaced: bool) -> Heading:
+    """The header is the last row that has a name for about every column."""
+    filled = [column for column, kind in enumerate(kinds) if kind != "missing"]
+    header, units = Above([], is_comment=True), list[str]()
+    for row in rows:
+        cells = row.cells
+        fits = len(cells) == len(kinds) or not (is_spaced or row.is_comment)
+        # The first may be blank, as over an index.
+        named = all(column < len(cells) and cells[column] for column in filled[1:] or filled)
+        if not any(cells) or (units and _is_processing(cells)):
+            continue
+        if header.cells and (fits or not row.is_comment) and is_row_of_units(cells, header.cells):
+            units = _under_their_columns(cells, kinds) if is_spaced else cells
+        elif fits and named and (header.is_comment or not row.is_comment):
+            is_labelled = units and re.fullmatch(f"{UNIT_WORD}:?", units[0], re.IGNORECASE)
+            header, units = row, units if is_labelled and len(units) == len(cells) else []
+    declared = (_DECLARED_UNIT.search(_as_words(row.cells)) for row in rows if row is not header)
+    return Heading(
+        header.cells,
+        [unit.strip("()[]") for unit in units],
+        next((found[1] for found in declared if found and is_unit(found[1])), ""),
+    )
+
+
+def is_row_of_units(row: list[str], header: Sequence[str]) -> bool:
+    """As loggers write under the header. `A,B,C` is not one, nor is `time,lux` under a title."""
+    if row[:2] == ["TS", "RN"]:
+        return True
+    cells = [cell.strip("()[]") for cell in row if cell]
+    units = [cell for cell in cells if is_unit(cell)]
+    begins_a_header = INDEX_NAME.fullmatch(row[0]) and not INDEX_NAME.fullmatch(header[0])
+    if not units or (begins_a_header and not any(map(_DEGREES.search, units))):
+        return False
+    known = sum(bool(quantity_of_unit(cell) or _NO_UNIT.fullmatch(cell)) for cell in cells)
+    is_marked = any(len(cell) > 1 or cell == "%" for cell in units)
+    return (is_marked or known == len(cells)) and known >= sum(map(bool, row[1:])) / 2
+
+
+def _is_processing(row: list[str]) -> bool:
+    """How each value was taken, as Campbell's loggers say under the units."""
+    return all(cell.lower() in _PROCESSING for cell in row if cell)
+
+
+def _under_their_columns(units: list[str], kinds: Sequence[Kind]) -> list[str]:
+    """Between spaces, a column with no unit leaves no gap."""
+    if len(units) == len(kinds):
+        return units
+    numeric = [column for column, kind in enumerate(kinds) if kind == "number"]
+    placed = dict(zip(reversed(numeric), reversed(units), strict=False))
+    return [placed.get(column, "") for column in range(len(kinds))]
+
+
+def _as_words(cells: list[str]) -> str:
+    return re.sub(r"[:=]", ": ", " ".join(filter(None, cells))[:200]).strip()

@@ -1,0 +1,144 @@
+"""Which lines of a table are rows of data, with an account of all that was skipped."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.units import Conversion, conversion, is_unit
+from fieldmean.files.text import Line
+from fieldmean.tables.cells import is_time, kind_of
+from fieldmean.tables.heading import is_row_of_units
+from fieldmean.tables.layout import Layout
+from fieldmean.tables.splitting import is_comment
+
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count"
+    r"|std\.? ?(dev)?|mittelwert|gesamt|moyenne|eof|end( of \w+)?)\b[^_.-]*",
+    re.IGNORECASE,
+)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    cut_at: int  # the column whose cell may have lost its end, or -1
+
+
+class Skips:
+    """How many rows or cells were left out, why, and where first."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+
+    def add(self, why: str, line: int) -> None:
+        self.counts[why] += 1
+        self._first.setdefault(why, line)
+
+    def __str__(self) -> str:
+        causes = (f"{n} {why} (first on line {self._first[why]})" for why, n in self.counts.items())
+        return f"skipped {self.counts.total()}: {', '.join(causes)}" if self.counts else "skipped 0"
+
+
+class RowReader:
+    """One pass over a table's lines, which may come in several lots."""
+
+    def __init__(self, name: str, layout: Layout, *, is_keyed: bool) -> None:
+        """If `is_keyed`, every row begins with a time or an index."""
+        self.skips = Skips()
+        self._name, self._layout, self._is_keyed = name, layout, is_keyed
+        self._names = [name.casefold() for name in layout.names]
+        self._words = {name for name in self._names if kind_of(name) == "text"}
+        self._lines_above = layout.first_row
+        self._width = len(layout.kinds)
+        self._order: list[int | None] | None = None  # where each column is under a later header
+
+    def read(self, lines: Iterable[Line]) -> Iterator[Row]:
+        for line in lines:
+            if self._lines_above:
+                self._lines_above -= 1
+                continue
+            cells = self._layout.dialect.split(line.text)
+            if is_comment(line.text) and cells[0] != "#":
+                self.skips.add("comment", line.number)
+            elif (order := self._as_header(cells)) is not None:
+                self._order, self._width = order, len(cells)
+                self.skips.add("repeated header", line.number)
+            elif self._repeats_units(cells, line.number):
+                self.skips.add("repeated header", line.number)
+            elif why := self._damage(cells):
+                self.skips.add(why, line.number)
+            else:
+                yield self._row(line, cells)
+
+    def _row(self, line: Line, cells: list[str]) -> Row:
+        cut_at = len(cells) - 1 if len(cells) < self._width or not line.finished else -1
+        cells += [""] * (self._width - len(cells))
+        if order := self._order:
+            cut_at = order.index(cut_at) if cut_at in order else -1
+            cells = ["" if column is None else cells[column] for column in order]
+        return Row(line.number, cells, cut_at)
+
+    def _as_header(self, cells: list[str]) -> list[int | None] | None:
+        """Where each column now is, if this row is a header that an appended run wrote."""
+        names = self._names
+        if not names or (cells[-1][-1:].isdigit() and kind_of(cells[0]) in ("number", "time")):
+            return None
+        found = [cell.casefold() for cell in cells]
+        if found + [""] * (len(names) - len(found)) == names + [""] * (len(found) - len(names)):
+            return list(range(len(cells))) + [None] * (len(names) - len(cells))
+        places = {name: column for column, name in reversed(list(enumerate(found)))}
+        known = sum(name in places and name in self._words for name in names)
+        if not known or 2 * known < sum(map(bool, names)) or any(map(is_time, cells)):
+            return None
+        if lost := [name for name in self._layout.names if name and name.casefold() not in places]:
+            raise FieldmeanError(
+                f"{self._name} has a second header without {lost[0]!r}: split the file there"
+            )
+        return [places[name] if name else None for name in names]
+
+    def _repeats_units(self, cells: list[str], line: int) -> bool:
+        units = self._layout.units
+        if cells[-1][-1:].isdigit() or not any(units) or "number" in map(kind_of, cells):
+            return False
+        if len(cells) != self._width or not is_row_of_units(cells, self._layout.names):
+            return False
+        later = self._row(Line(line, "", finished=True), cells).cells
+        for old, new in zip(units, (cell.strip("()[]") for cell in later), strict=False):
+            if is_unit(old) and is_unit(new) and conversion(old, new) != Conversion():
+                raise FieldmeanError(
+                    f"{self._name}, line {line}: the unit changes from {old} to {new}: "
+                    "split the file there"
+                )
+        return True
+
+    def _damage(self, cells: list[str]) -> str:
+        width = self._width
+        if not any(cells):
+            return "blank row" if self._is_keyed else ""
+        label = cells[0] or next(filter(None, cells))
+        if not label[-1].isdigit() and _SUMMARY.fullmatch(label) and not self._is_name(label):
+            return "trailer"
+        if sum(map(bool, cells)) != width and _is_prose(cells):
+            return "trailer"
+        if any(cells[width:]):
+            return "with too many fields"
+        has_key = self._is_keyed and (self._order is None or self._order[0] == 0)
+        if has_key and kind_of(cells[0]) != self._layout.kinds[0]:
+            return "without a time or index"
+        if len(cells) < width and self._layout.dialect.is_spaced:
+            return "with too few fields"  # with spaces, nothing says which one is absent
+        return ""
+
+    def _is_name(self, label: str) -> bool:
+        """`Max` on many rows of a column of names is somebody's sensor."""
+        return self._layout.kinds[0] == "text" and self._layout.sample(0).count(label) > 1
+
+
+def _is_prose(cells: list[str]) -> bool:
+    kinds = [kind_of(cell) for cell in cells if cell]
+    words = " ".join(cells).split()
+    wordy = len(words) > 2 and sum(word.rstrip(":.,").isalpha() for word in words) > len(words) / 2
+    return kinds[0] == "text" and (len(cells) == 1 or wordy) and "missing" not in kinds

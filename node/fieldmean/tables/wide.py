@@ -1,0 +1,106 @@
+"""Which columns of a wide table are nodes."""
+
+import re
+from decimal import Decimal
+from statistics import median, median_low
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.units import are_different_quantities, is_unit, quantity_of
+from fieldmean.runtime.logs import log
+from fieldmean.tables.long import label_columns
+from fieldmean.tables.quantities import Series, find_mixture
+from fieldmean.tables.roles import Roles
+from fieldmean.tables.table import Table
+
+
+def node_columns(table: Table, roles: Roles, chosen: str | None) -> list[int]:
+    if chosen:
+        columns = table.find_all(chosen, "--node-columns")
+        others = sorted(set(range(table.width)) - set(columns))
+        left = dict.fromkeys(filter(table.sample, others), "not in --node-columns")
+    else:
+        columns, left = _judge(table, roles)
+        _warn_of_sizes(table, columns)
+    if columns:
+        log.info("%s: took as nodes %s", table.path, table.listing(columns))
+    report_left(table, left, "" if chosen else "; --node-columns overrides this")
+    return columns
+
+
+def report_left(table: Table, left: dict[int, str], advice: str = "") -> None:
+    by_reason: dict[str, list[int]] = {}
+    for column, why in sorted(left.items()):
+        by_reason.setdefault(why, []).append(column)
+    if reasons := [f"{table.listing(columns)} ({why})" for why, columns in by_reason.items()]:
+        log.info("%s: left out %s%s", table.path, ", ".join(reasons), advice)
+
+
+def _judge(table: Table, roles: Roles) -> tuple[list[int], dict[int, str]]:
+    series = _with_bracketed_units({column: _series(table, column) for column in roles.readings})
+    filled = {column: each for column, each in series.items() if table.sample_values(column)}
+    if mixture := find_mixture(filled):
+        labels = [c for c in label_columns(table, roles) if len(set(table.sample(c))) > 1]
+        labels += [c for c in filled if not filled[c].quantity and _may_be_ids(table.sample(c))]
+        if_long = (
+            f"; or if each row is one sensor's, give --id-column {table.spelling(labels[:1])} "
+            f"--column {table.spelling(mixture.first_group[:1])}"
+        )
+        raise FieldmeanError(
+            f"{table.path} holds different quantities, which cannot be averaged together "
+            f"({mixture.description}): pick the columns of one, as with "
+            f"--node-columns {table.spelling(mixture.first_group)}{if_long * bool(labels)}"
+        )
+    if roles.doubtful:
+        doubts = (f"{table.listing([c])} looks like {why}" for c, why in roles.doubtful.items())
+        raise FieldmeanError(
+            f"{table.path}: {', and '.join(list(doubts)[:6])}, not like readings: "
+            f"name the nodes, as with --node-columns {table.spelling(roles.readings)}"
+        )
+    # A column that is empty so far may fill further down.
+    measured = next(filter(None, (each.quantity for each in filled.values())), "")
+    other = {
+        column: "another quantity"
+        for column, each in series.items()
+        if filled
+        and column not in filled
+        and are_different_quantities(quantity_of(*each), measured or "temperature")
+    }
+    return [column for column in series if column not in other], roles.left | other
+
+
+def _may_be_ids(cells: list[str]) -> bool:
+    return 1 < len(set(cells)) <= len(cells) / 2 and all(map(str.isdigit, cells))
+
+
+def _series(table: Table, column: int) -> Series:
+    name = table.layout.names[column] if table.layout.names else ""
+    below = table.layout.units[column]
+    return Series(name or f"column {column + 1}", table.units.of(column) or below.strip("-"))
+
+
+def _with_bracketed_units(series: dict[int, Series]) -> dict[int, Series]:
+    """Beside `in (°C)`, the brackets of `tank (NTU)` hold a unit too, though an unknown one."""
+    bracketed = {
+        column: found[1]
+        for column, each in series.items()
+        if (found := re.search(r"[(\[]([^()\[\]]{1,24})[)\]]$", each.name))
+    }
+    if not any(map(is_unit, bracketed.values())):
+        return series
+    return {c: Series(name, unit or bracketed.get(c, "")) for c, (name, unit) in series.items()}
+
+
+def _warn_of_sizes(table: Table, columns: list[int]) -> None:
+    """Size proves nothing, as one sensor may be wrong, or on an oven."""
+    samples = {column: values for column in columns if (values := table.sample_values(column))}
+    sizes = {column: median(map(Decimal.copy_abs, values)) for column, values in samples.items()}
+    if any(map(table.units.of, sizes)) or len(sizes) < 2:
+        return
+    limit = max(10 * median_low(sizes.values()), Decimal(100))
+    if large := [column for column, size in sizes.items() if size > limit]:
+        log.warning(
+            "%s: the values in %s are over ten times the others: if they are another quantity, "
+            "leave them out, as with --node-columns %s",
+            *(table.path, table.listing(large)),
+            table.spelling([column for column in columns if sizes.get(column, 0) <= limit]),
+        )
