@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import answers, faults, intel_day, lab_graph, live, paths, scale
+from benchmarks import answers, brokers, faults, intel_day, lab_graph, live, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -15,8 +15,8 @@ BENCHMARKS = {
         live.footprint,
         scale.services,
         scale.simulate,
-        paths.second_path,
-        paths.clustered_broker,
+        brokers.second_broker,
+        brokers.clustered_broker,
         intel_day.drift,
         intel_day.outliers,
     )

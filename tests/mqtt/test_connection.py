@@ -46,8 +46,8 @@ class User:
         with contextlib.suppress(asyncio.CancelledError):
             await self._task
 
-    async def paths_up(self, count):
-        await until(lambda: self.connection.paths_up == count)
+    async def brokers_up(self, count):
+        await until(lambda: self.connection.brokers.up == count)
 
 
 @contextlib.asynccontextmanager
@@ -120,7 +120,7 @@ def test_a_subscribe_holds_at_most_eight_filters():
 
         topics = [f"t/{number}" for number in range(19)]
         async with scripted_broker(note) as url, User(topics, broker=url) as user:
-            await user.paths_up(1)
+            await user.brokers_up(1)
 
     asyncio.run(scenario())
     assert sizes == [8, 8, 3]
@@ -141,7 +141,7 @@ def test_a_refusal_by_one_of_two_brokers_is_not_fatal(rig, caplog):
         strict, lax = (Mosquitto(rig, f"allow_anonymous {x}").start() for x in ("false", "true"))
         async with User(broker=strict.url, second_broker=lax.url) as user:
             await until(lambda: "refused an anonymous client" in caplog.text)
-            await user.paths_up(1)
+            await user.brokers_up(1)
 
     asyncio.run(scenario())
 
@@ -163,7 +163,7 @@ def test_websockets_carry_small_and_large_messages(rig, scheme):
 
     async def scenario():
         async with User(**options) as user:
-            await user.paths_up(1)
+            await user.brokers_up(1)
             for payload in payloads:
                 user.connection.publish("t", payload)
             await until(lambda: len(user.heard) == len(payloads))
@@ -180,24 +180,24 @@ def test_a_frozen_broker_holds_nothing_up_and_health_follows_the_last_that_answe
         user = User(broker=first.url, second_broker=second.url)
         user.connection.health_file = health
         async with user:
-            await user.paths_up(2)
+            await user.brokers_up(2)
             first.process.send_signal(signal.SIGSTOP)
             for payload in payloads:
                 user.connection.publish("t", payload)
             await until(lambda: len(user.heard) == len(payloads))
-            await user.paths_up(1)
+            await user.brokers_up(1)
             health.unlink()
             await until(health.exists)  # with no message flowing
 
             second.process.send_signal(signal.SIGSTOP)
-            await user.paths_up(0)
+            await user.brokers_up(0)
             health.unlink()
             await asyncio.sleep(1.2)  # it would have been touched by now
             assert not health.exists()
             for broker in (second, first):
                 broker.process.send_signal(signal.SIGCONT)
                 await until(health.exists)
-            await user.paths_up(2)
+            await user.brokers_up(2)
             user.connection.publish("t", b"last")
             await until(lambda: b"last" in user.heard)
             assert user.heard == [*payloads, b"last"]
@@ -216,7 +216,7 @@ def test_a_frozen_server_of_a_clustered_broker_is_left_for_the_next():
                 async with User((), broker=urls) as user:
                     with (await asyncio.get_running_loop().sock_accept(frozen))[0] as session:
                         session.send(b"\x20\x02\0\0")
-                        await user.paths_up(1)
+                        await user.brokers_up(1)
                         await until(
                             lambda: user.connection.publish("t", b"") or PUBLISH in moved_on
                         )

@@ -8,8 +8,8 @@ from fieldmean.core.fixed import to_fixed
 from fieldmean.core.limits import PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Call
 from fieldmean.core.node.listener import ListenerMachine
-from fieldmean.core.paths import Delivery, Paths
-from fieldmean.wire.signs import sign_of
+from fieldmean.core.two_brokers import BrokerCount, BrokerMerger, Delivery
+from fieldmean.wire.liveness import liveness_of
 from fieldmean.wire.topics import Topics
 
 TOPICS = Topics("default")
@@ -25,6 +25,12 @@ def _once(decode, *arguments):
     return decode(*arguments)
 
 
+def _set_brokers(machine, brokers, *now):
+    if hasattr(machine, "set_paths"):  # its name in 0.2
+        return machine.set_paths(*brokers, *now)
+    return machine.set_brokers(brokers, *now)
+
+
 class Process:
     def __init__(self, world, name, code, hubs):
         self.world, self.name, self.code = world, name, code
@@ -33,9 +39,9 @@ class Process:
         self.online = False
         self.heard_at = world.now
         self.topics = frozenset()
-        self._paths = Paths(len(hubs))
+        self._merger = BrokerMerger(len(hubs))
         self._answering = [False] * len(hubs)
-        self._paths_up = 0
+        self._brokers_up = 0
         # Monotonic clocks share no origin, and drift.
         self._origin, self._rate = world.random.uniform(0, 1e5), world.random.uniform(0.999, 1.001)
 
@@ -66,14 +72,14 @@ class Process:
 
     def publish(self, kind, node, message):
         if self.online:
-            hubs = [self.hubs[path] for path in self._paths.up(self.now)]
+            hubs = [self.hubs[number] for number in self._merger.up(self.now)]
             self.world.publish(self, kind, node, self.code.wire.encode(message), hubs)
 
     def set_answering(self, hub, answering):
-        if hub in self.hubs and self._answering[path := self.hubs.index(hub)] != answering:
-            self._answering[path] = answering
-            self._paths.set_answering(path, answering, self.now)
-            self._step_paths()
+        if hub in self.hubs and self._answering[number := self.hubs.index(hub)] != answering:
+            self._answering[number] = answering
+            self._merger.set_answering(number, answering, self.now)
+            self._step_merger()
             self.wake()
 
     def send_will(self, hubs):
@@ -86,9 +92,9 @@ class Process:
     def deliver(self, hub, kind, node, payload):
         if len(self.hubs) > 1:
             message = Delivery(topic_of(kind, node), payload)
-            sign = sign_of(TOPICS, message.topic, payload)
-            if not self._paths.admit(self.hubs.index(hub), message, sign, self.now):
-                self.wake(self._paths.due_at() if sign and sign.gone else math.inf)
+            liveness = liveness_of(TOPICS, message.topic, payload)
+            if not self._merger.admit(self.hubs.index(hub), message, liveness, self.now):
+                self.wake(self._merger.due_at() if liveness and liveness.gone else math.inf)
                 return
         self._receive(kind, node, payload)
 
@@ -103,15 +109,15 @@ class Process:
             assert error.reason not in ("malformed", "oversized", "implausible"), (error, payload)
             self.world.rejected[error.reason] += 1
 
-    def _step_paths(self):
-        up = len(self._paths.up(self.now))
+    def _step_merger(self):
+        up = len(self._merger.up(self.now))
         if self.online != bool(up):
             self.online = bool(up)
             self.on_online()
-        if len(self.hubs) > 1 and up != self._paths_up:
-            self._paths_up = up
-            self.on_paths(up)
-        for will in self._paths.step(self.now):
+        if len(self.hubs) > 1 and up != self._brokers_up:
+            self._brokers_up = up
+            self.on_brokers(BrokerCount(up, len(self.hubs)))
+        for will in self._merger.step(self.now):
             self._receive(*TOPICS.parse(will.topic), will.payload)
 
     def on_online(self):
@@ -126,8 +132,8 @@ class Process:
         elif len(self.hubs) == 1:
             self.wake(self.tick())
         else:
-            self._step_paths()
-            self.wake(min(self.tick(), self._paths.due_at()))
+            self._step_merger()
+            self.wake(min(self.tick(), self._merger.due_at()))
 
 
 class MemberProcess(Process):
@@ -143,8 +149,8 @@ class MemberProcess(Process):
     def will(self):
         return "status", self.name, self.machine.last_will()
 
-    def on_paths(self, up):
-        self.machine.membership.set_paths(up, len(self.hubs))
+    def on_brokers(self, brokers):
+        _set_brokers(self.machine.membership, brokers)
 
     def receive(self, kind, node, payload):
         if kind == "share":
@@ -206,8 +212,8 @@ class TopologyProcess(Process):
     def will(self):
         return "topology", "", self.machine.farewell()
 
-    def on_paths(self, up):
-        self.machine.set_paths(up, len(self.hubs), self.now)
+    def on_brokers(self, brokers):
+        _set_brokers(self.machine, brokers, self.now)
 
     def receive(self, kind, node, payload):
         if kind == "status":
@@ -240,8 +246,8 @@ class MonitorProcess(Process):
         if hasattr(self.code.messages, "Call"):
             self.publish("call", "", Call())
 
-    def on_paths(self, up):
-        if self.machine.set_paths(up, len(self.hubs)):
+    def on_brokers(self, brokers):
+        if _set_brokers(self.machine, brokers):
             self.on_online()
 
     def receive(self, kind, node, payload):

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion
 
-from fieldmean.core.paths import Delivery
+from fieldmean.core.two_brokers import Delivery
 from fieldmean.mqtt.credentials import Credentials
 from fieldmean.options.broker import Address
 from fieldmean.runtime.tasks import in_daemon_thread

@@ -1,21 +1,21 @@
-"""A process's connection to its broker, or to two at once. `core.paths` has the rules for two.
+"""A process's connection to its broker, or to two at once by the rules of `core.two_brokers`.
 
 Everything is sent at QoS 0. The protocol repeats state, so a newer message beats a resent one.
 """
 
 import asyncio
 import math
-import pathlib
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Protocol
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.paths import Delivery, Paths, Sign
+from fieldmean.core.two_brokers import BrokerMerger, Delivery, Liveness
+from fieldmean.mqtt.broker_link import BrokerLink
 from fieldmean.mqtt.client import Publication
 from fieldmean.mqtt.credentials import load_credentials
 from fieldmean.mqtt.diagnosis import RefusedError
-from fieldmean.mqtt.path import Path
 from fieldmean.mqtt.shared_will import SharedWill
 from fieldmean.options.broker import Address, BrokerOptions
 from fieldmean.runtime.logs import Throttle
@@ -47,21 +47,21 @@ class Connection:
         # Set these before `run`.
         self.will: Publication | None = None
         self.farewell: Callable[[], Iterable[Publication]] = tuple
-        self.health_file: pathlib.Path | None = None
+        self.health_file: Path | None = None
         self.patient = True  # if not, it is fatal when no broker can be reached
-        self.sign_of: Callable[[str, bytes], Sign | None] = lambda topic, payload: None
-        self.on_paths: Callable[[], None] = lambda: None
+        self.liveness_of: Callable[[str, bytes], Liveness | None] = lambda topic, payload: None
+        self.on_brokers: Callable[[], None] = lambda: None
 
         credentials = load_credentials(options, role)
-        self._paths = [
-            Path(number, addresses, credentials, role, self, backlog)
-            for number, addresses in enumerate(options.paths())
+        self._links = [
+            BrokerLink(number, addresses, credentials, role, self, backlog)
+            for number, addresses in enumerate(options.brokers())
         ]
-        self._rules = Paths(len(self._paths))
-        self._up: list[Path] = []
+        self._merger = BrokerMerger(len(self._links))
+        self._up: list[BrokerLink] = []
         self._listener = listener
         self._wanted: frozenset[str] = frozenset()
-        self._shared_wills: dict[Path, SharedWill] = {}
+        self._shared_wills: dict[BrokerLink, SharedWill] = {}
         self._last_words: list[Publication] | None = None
         self._problems: dict[Address, FieldmeanError] = {}
         self._was_online = False
@@ -70,11 +70,11 @@ class Connection:
         self._throttle = Throttle()
 
     @property
-    def paths(self) -> int:
-        return len(self._paths)
+    def links(self) -> int:
+        return len(self._links)
 
     @property
-    def paths_up(self) -> int:
+    def brokers_up(self) -> int:
         return len(self._up)
 
     @property
@@ -85,61 +85,61 @@ class Connection:
         """Replace the subscriptions. They are in force before anything else is published."""
         self._wanted = frozenset(topics)
         shared = {each.will.topic for each in self._shared_wills.values()}
-        for path in self._paths:
-            path.subscribe_to(self._wanted | shared)
+        for link in self._links:
+            link.subscribe_to(self._wanted | shared)
 
     def check_publishing(self, topics: Iterable[str]) -> None:
         """MQTT 3.1.1 hides a denied publish, so listen for our own first one on these topics."""
         checked = dict.fromkeys(topics, "")
-        for path in self._paths:
-            path.checked |= checked
+        for link in self._links:
+            link.checked |= checked
 
     def advise_unless_echoed(self, topic: str, advice: str) -> None:
         """The same for a topic that an ACL may let us write and not read, so it only warns."""
-        for path in self._paths:
-            path.checked[topic] = advice
+        for link in self._links:
+            link.checked[topic] = advice
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         # With none up, a silent broker may be merely slow, and then nothing need be lost.
-        for path in self._up or self._paths:
-            path.publish(Publication(topic, payload, retain))
-            if (shared := self._shared_wills.get(path)) and topic == shared.will.topic:
+        for link in self._up or self._links:
+            link.publish(Publication(topic, payload, retain))
+            if (shared := self._shared_wills.get(link)) and topic == shared.will.topic:
                 shared.note_sent(payload)
 
     async def run(self) -> None:
         """Stay connected until cancelled. A refusal is fatal only if it comes from every broker,
         before the first success."""
-        if self.will and self.will.retain and self.paths > 1:
-            self._shared_wills = {path: SharedWill(path, self.will) for path in self._paths}
+        if self.will and self.will.retain and len(self._links) > 1:
+            self._shared_wills = {link: SharedWill(link, self.will) for link in self._links}
             self.subscribe_to(self._wanted)
         if self.health_file:
-            for path in self._paths:
-                path.idle_ping_s = 0
-        jobs: list[Path | SharedWill] = [*self._paths, *self._shared_wills.values()]
+            for link in self._links:
+                link.idle_ping_s = 0
+        jobs: list[BrokerLink | SharedWill] = [*self._links, *self._shared_wills.values()]
         try:
             await first_to_finish(*(job.run() for job in jobs))
         finally:
             if self._timer:
                 self._timer.cancel()
 
-    # What follows is for the paths: see `path.Owner`.
+    # What follows is for the links: see `broker_link.Owner`.
 
-    def will_on(self, path: Path) -> Publication | None:
+    def will_on(self, link: BrokerLink) -> Publication | None:
         return None if self._shared_wills else self.will
 
-    def farewell_on(self, path: Path) -> Iterable[Publication]:
-        if self._last_words is None:  # once, so that both paths carry the same
+    def farewell_on(self, link: BrokerLink) -> Iterable[Publication]:
+        if self._last_words is None:  # once, so that both links carry the same
             self._last_words = list(self.farewell())
-        shared = self._shared_wills.get(path)
+        shared = self._shared_wills.get(link)
         return self._last_words if not shared or shared.is_last else ()
 
-    def has_spare_for(self, path: Path) -> bool:
-        return any(other.answering for other in self._paths if other is not path)
+    def has_spare_for(self, link: BrokerLink) -> bool:
+        return any(other.answering for other in self._links if other is not link)
 
-    def on_answering(self, path: Path) -> None:
-        self._was_online |= path.answering
-        self._problems.pop(path.address, None)
-        self._rules.set_answering(path.number, path.answering, time.monotonic())
+    def on_answering(self, link: BrokerLink) -> None:
+        self._was_online |= link.answering
+        self._problems.pop(link.address, None)
+        self._merger.set_answering(link.number, link.answering, time.monotonic())
         self._step()
 
     def on_healthy(self) -> None:
@@ -149,40 +149,40 @@ class Connection:
         except OSError as error:
             self._throttle.warn("health", f"cannot touch the health file: {error}")
 
-    def on_delivery(self, path: Path, message: Delivery) -> None:
-        if self.paths == 1:
+    def on_delivery(self, link: BrokerLink, message: Delivery) -> None:
+        if len(self._links) == 1:
             self._listener.on_message(*message)
             return
-        if (shared := self._shared_wills.get(path)) and message.topic == shared.will.topic:
+        if (shared := self._shared_wills.get(link)) and message.topic == shared.will.topic:
             shared.note_heard(message)
             return
-        now, sign = time.monotonic(), self.sign_of(message.topic, message.payload)
-        if self._rules.admit(path.number, message, sign, now):
-            self._paths[1 - path.number].expects_traffic = True
+        now, liveness = time.monotonic(), self.liveness_of(message.topic, message.payload)
+        if self._merger.admit(link.number, message, liveness, now):
+            self._links[1 - link.number].expects_traffic = True
             self._listener.on_message(*message)
-        elif sign and sign.gone:
-            self._paths[1 - path.number].expects_traffic = True
+        elif liveness and liveness.gone:
+            self._links[1 - link.number].expects_traffic = True
             self._step_at(now)
 
     def on_problem(self, address: Address, problem: FieldmeanError) -> None:
         self._problems[address] = problem
-        if len(self._problems) < sum(len(path.addresses) for path in self._paths):
+        if len(self._problems) < sum(len(link.addresses) for link in self._links):
             return
         refused = all(isinstance(each, RefusedError) for each in self._problems.values())
         if not self.patient or (refused and not self._was_online):
             raise problem from None
 
     def _step(self) -> None:
-        now, before = time.monotonic(), self.paths_up
-        self._up = [self._paths[number] for number in self._rules.up(now)]
+        now, before = time.monotonic(), len(self._up)
+        self._up = [self._links[number] for number in self._merger.up(now)]
         if self.online != bool(before):
             self._listener.on_online(self.online)
-        if self.paths_up != before:
-            self.on_paths()
-        for will in self._rules.step(now):
+        if len(self._up) != before:
+            self.on_brokers()
+        for will in self._merger.step(now):
             self._listener.on_message(*will)
         self._timer_at = math.inf
-        self._step_at(self._rules.due_at())
+        self._step_at(self._merger.due_at())
 
     def _step_at(self, due_at: float) -> None:
         if due_at < self._timer_at:

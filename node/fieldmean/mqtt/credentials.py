@@ -21,7 +21,7 @@ def load_credentials(options: BrokerOptions, role: str) -> Credentials:
     if options.password_file:
         password = read_text(options.password_file).strip("\r\n")
     username = options.username or (role if password is not None else None)
-    if any(address.tls for addresses in options.paths() for address in addresses):
+    if any(address.tls for addresses in options.brokers() for address in addresses):
         return Credentials(username, password, _tls_context(options))
     if options.ca_file or options.cert_file or options.key_file:
         raise FieldmeanError(

@@ -11,9 +11,9 @@ import time
 from collections import deque
 
 from fieldmean.core.limits import LATE_AFTER_S
-from fieldmean.core.paths import Delivery
+from fieldmean.core.two_brokers import Delivery
+from fieldmean.mqtt.broker_link import BrokerLink
 from fieldmean.mqtt.client import Publication, SessionError
-from fieldmean.mqtt.path import Path
 from fieldmean.runtime.tasks import first_to_finish
 
 _CHECK_S = 0.2
@@ -21,11 +21,11 @@ _ECHOES_AWAITED = 64
 
 
 class SharedWill:
-    """One for each path, as each broker has readers of its own."""
+    """One for each link, as each broker has readers of its own."""
 
-    def __init__(self, path: Path, will: Publication) -> None:
+    def __init__(self, link: BrokerLink, will: Publication) -> None:
         self.will = will
-        self._path = path
+        self._link = link
         self._own: deque[int] = deque(maxlen=_ECHOES_AWAITED)
         self._has_sent = False
         self._other_heard_at = -math.inf
@@ -49,13 +49,13 @@ class SharedWill:
     async def run(self) -> None:
         while True:
             await asyncio.sleep(_CHECK_S)
-            if self._has_sent and self._path.answering and self.is_last:
-                with contextlib.suppress(SessionError):  # the path reports its broker's troubles
+            if self._has_sent and self._link.answering and self.is_last:
+                with contextlib.suppress(SessionError):  # the link reports its broker's troubles
                     await self._stand()
                 await asyncio.sleep(1)
 
     async def _stand(self) -> None:
-        client = self._path.extra_client(self.will)
+        client = self._link.extra_client(self.will)
 
         async def while_last() -> None:
             while self.is_last:

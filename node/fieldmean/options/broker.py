@@ -86,7 +86,7 @@ class BrokerOptions(Options):
             raise FieldmeanError("it is the same broker as the first, and must be another")
         return second
 
-    def paths(self) -> list[list[Address]]:
+    def brokers(self) -> list[list[Address]]:
         """The addresses of each broker."""
         return [broker_addresses(urls) for urls in (self.broker, self.second_broker) if urls]
 

@@ -50,7 +50,7 @@ class MonitorService(Service):
         now = time.monotonic()
         self.machine.roll.resume(now)
         # Until every node has had time to beat, a dashboard would show only some of them.
-        warm_up_s = _WARM_UP_S if self.connection.paths == 1 else _FULL_WARM_UP_S
+        warm_up_s = _WARM_UP_S if self.connection.brokers.given == 1 else _FULL_WARM_UP_S
         self._warm_at = now + warm_up_s if online else math.inf
         if online:
             self.connection.publish(self.topics.call, encode(Call()))
@@ -58,8 +58,8 @@ class MonitorService(Service):
             for view in self.views:
                 view(STALE)
 
-    def on_paths(self) -> None:
-        if self.machine.set_paths(self.connection.paths_up, self.connection.paths):
+    def on_brokers(self) -> None:
+        if self.machine.set_brokers(self.connection.brokers):
             self.on_online(True)
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:

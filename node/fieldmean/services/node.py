@@ -53,9 +53,9 @@ class NodeService(Service):
         self.machine.set_online(online, time.monotonic())
         super().on_online(online)
 
-    def on_paths(self) -> None:
-        self.machine.membership.set_paths(self.connection.paths_up, self.connection.paths)
-        super().on_paths()
+    def on_brokers(self) -> None:
+        self.machine.membership.set_brokers(self.connection.brokers)
+        super().on_brokers()
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "share":

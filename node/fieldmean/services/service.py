@@ -16,7 +16,7 @@ from fieldmean.mqtt.connection import Connection
 from fieldmean.options.broker import BrokerOptions, ServiceOptions
 from fieldmean.runtime.logs import Throttle, log, printable
 from fieldmean.runtime.tasks import first_to_finish
-from fieldmean.wire.signs import sign_of
+from fieldmean.wire.liveness import liveness_of
 from fieldmean.wire.topics import Topics
 
 _TIMER_SLACK_S = 0.001  # uvloop's timers can fire this much early
@@ -34,8 +34,8 @@ class Service(ABC):
     def __init__(self, options: BrokerOptions, role: str, backlog: int = 1024) -> None:
         self.topics = Topics(options.cluster)
         self.connection = Connection(options, role, self, backlog=backlog)
-        self.connection.sign_of = functools.partial(sign_of, self.topics)
-        self.connection.on_paths = lambda: self._guard(self.on_paths)
+        self.connection.liveness_of = functools.partial(liveness_of, self.topics)
+        self.connection.on_brokers = lambda: self._guard(self.on_brokers)
         if isinstance(options, ServiceOptions):
             self.connection.health_file = options.health_file
         self.dropped = 0
@@ -63,11 +63,11 @@ class Service(ABC):
                 self._timer.cancel()
 
     def on_online(self, online: bool) -> None:
-        """Online means that at least one path is up."""
+        """Online means that at least one broker is up."""
         self.wake_at(-math.inf)
 
-    def on_paths(self) -> None:
-        """`connection.paths_up` has changed. This follows `on_online`, where both are called."""
+    def on_brokers(self) -> None:
+        """`connection.brokers.up` has changed. This follows `on_online`, where both are called."""
         self.wake_at(-math.inf)
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
@@ -99,8 +99,8 @@ class Service(ABC):
                 raise RejectedError("malformed", "the topic holds no valid id")
             self.receive(kind, node, payload, time.monotonic())
         except RejectedError as error:
-            if error.reason == "replayed" and self.connection.paths > 1:
-                return  # overtaken by its successor on the other path
+            if error.reason == "replayed" and self.connection.brokers.given > 1:
+                return  # overtaken by its successor on the other broker
             self.dropped += 1
             self.throttle.warn(error.reason, f"dropped a message on {topic[:200]}: {error}")
 

@@ -43,8 +43,8 @@ class TopologyService(Service):
     def on_online(self, online: bool) -> None:
         self.machine.set_online(online, time.monotonic())
 
-    def on_paths(self) -> None:
-        self.machine.set_paths(self.connection.paths_up, self.connection.paths, time.monotonic())
+    def on_brokers(self) -> None:
+        self.machine.set_brokers(self.connection.brokers, time.monotonic())
 
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
         if kind == "status":

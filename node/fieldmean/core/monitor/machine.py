@@ -23,6 +23,7 @@ from fieldmean.core.monitor.suspects import suspects
 from fieldmean.core.movement import JUMP_QUANTA, Movement
 from fieldmean.core.presence import Presence, Roll
 from fieldmean.core.settings import Rules
+from fieldmean.core.two_brokers import BrokerCount
 
 _STATES_KEPT = 4
 _DEPARTURE_SHOWN_S = 3600.0
@@ -39,15 +40,15 @@ class MonitorMachine:
     def __init__(self, presence_timeout_s: float) -> None:
         self.roll = Roll(presence_timeout_s)
         self.dropped = 0
-        self._one_path = False
+        self._lacks_spare = False
         self._histories: dict[str, _History] = {}
         self._resolution = _DEFAULT_RESOLUTION
         self._leader, self._leader_heard_at = Beacon(topology=0), -math.inf
 
-    def set_paths(self, up: int, given: int) -> bool:
+    def set_brokers(self, brokers: BrokerCount) -> bool:
         """Whether to listen anew, as its own hub may have been the one that was cut off."""
-        self._one_path = 0 < up < given
-        return up > 1 and bool(self.roll.departed or not self.roll.present)
+        self._lacks_spare = brokers.lacks_spare
+        return brokers.up > 1 and bool(self.roll.departed or not self.roll.present)
 
     def receive_beacon(self, beacon: Beacon, now: float) -> None:
         if beacon.term:
@@ -108,7 +109,7 @@ class MonitorMachine:
         topology_online = now - self._leader_heard_at < LATE_AFTER_S
         services = {
             "topology": topology_online and self._leader.one_path,
-            "monitor": self._one_path,
+            "monitor": self._lacks_spare,
         }
         means = {node: state.local for node, state in states.items()}
         dashboard = replace(

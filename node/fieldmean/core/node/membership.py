@@ -16,6 +16,7 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_SEQUENCE_AHEAD
 from fieldmean.core.messages import REVISION, Assignment, Notice, Status
 from fieldmean.core.node.standing import TRANSITIONS, Event, Standing
+from fieldmean.core.two_brokers import BrokerCount
 
 _UNCALLED_BEATS_BEFORE_WARNING = 30
 
@@ -38,7 +39,7 @@ class Membership:
         self.was_called = False
         self._serial = 0  # of the newest assignment ever taken
         self._beats = _Beats()
-        self._connected = self._one_path = False
+        self._connected = self._lacks_spare = False
         self._twin_gone_at = -math.inf
 
     @property
@@ -54,9 +55,9 @@ class Membership:
         self.note_traffic()
         self.beat_now()
 
-    def set_paths(self, up: int, given: int) -> None:
-        if (one_path := 0 < up < given) != self._one_path:
-            self._one_path = one_path
+    def set_brokers(self, brokers: BrokerCount) -> None:
+        if (lacks_spare := brokers.lacks_spare) != self._lacks_spare:
+            self._lacks_spare = lacks_spare
             self.beat_now()
 
     def note_traffic(self) -> None:
@@ -154,7 +155,7 @@ class Membership:
                 revision=REVISION,
                 next_beat_s=gap_s,
                 wants_call=wants_call,
-                one_path=self._one_path,
+                one_path=self._lacks_spare,
             )
         ]
         if wants_call and beats.uncalled == _UNCALLED_BEATS_BEFORE_WARNING:

@@ -13,7 +13,7 @@ from fieldmean.core.messages import Beacon
 
 # Long enough to hear every node and any leader at least twice.
 WARM_UP_S = 2.2 * HEARTBEAT_S
-REUNION_S = 8.0  # the longest reconnection, a path's probation, and a beacon
+REUNION_S = 8.0  # the longest reconnection, a broker's probation, and a beacon
 
 
 class Election:

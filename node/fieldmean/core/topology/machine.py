@@ -19,6 +19,7 @@ from fieldmean.core.presence import Roll
 from fieldmean.core.topology.damping import Damping
 from fieldmean.core.topology.election import Election
 from fieldmean.core.topology.planner import Planner, TopologyPlan
+from fieldmean.core.two_brokers import BrokerCount
 
 _CANDIDATES = ("online", "refused")
 
@@ -53,7 +54,7 @@ class TopologyMachine:
     def __init__(self, identity: int, plan: TopologyPlan) -> None:
         self.election = Election(identity)
         self.roll = Roll(plan.presence_timeout_s)
-        self._one_path = False
+        self._lacks_spare = False
         self._plan = plan
         self._planner = Planner(identity, plan)
         self._damping = Damping()
@@ -69,9 +70,9 @@ class TopologyMachine:
         self.election.resume(now)
         self.roll.resume(now)
 
-    def set_paths(self, up: int, given: int, now: float) -> None:
-        self._one_path = 0 < up < given
-        if up > 1:  # it may have missed what only the path that is back carried
+    def set_brokers(self, brokers: BrokerCount, now: float) -> None:
+        self._lacks_spare = brokers.lacks_spare
+        if brokers.up > 1:  # it may have missed what only the broker that is back carried
             self.set_online(True, now)
 
     def farewell(self) -> Beacon:
@@ -83,7 +84,7 @@ class TopologyMachine:
 
     def receive_status(self, node: str, status: Status, now: float) -> None:
         self._note_traffic(now)
-        if self._one_path and status.round and not self.roll.present:
+        if self._lacks_spare and status.round and not self.roll.present:
             self.election.await_reunion(now)
         before = self.roll.present.get(node)
         try:
@@ -143,7 +144,7 @@ class TopologyMachine:
         if self.election.leading and now >= timers.beacon_at:
             self._say("role", "leading this cluster")
             timers.beacon_at = now + HEARTBEAT_S
-            self._outbox.append(replace(self.election.beacon(), one_path=self._one_path))
+            self._outbox.append(replace(self.election.beacon(), one_path=self._lacks_spare))
             self._prod_the_late(now)
         if not may_assign or self._is_deaf(now):
             return

@@ -33,7 +33,7 @@ def _cpu_s(processes: list[psutil.Process]) -> float:
     return float(sum(sum(process.cpu_times()[:2]) for process in processes))
 
 
-def second_path() -> None:
+def second_broker() -> None:
     """Two clusters at one round a second, side by side so that both meet the same machine."""
     with new_rig() as rig:
         alone, first, second = (Mosquitto(rig).start() for _ in range(3))

@@ -15,7 +15,7 @@ from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.paths import Delivery
+from fieldmean.core.two_brokers import Delivery
 from fieldmean.mqtt.client import (
     ANSWER_TIMEOUT_S,
     Client,
@@ -41,25 +41,25 @@ _PING_CHECKS, _PING_CHECK_S = 20, 0.1
 
 
 class Owner(Protocol):
-    """What a path needs of the connection that it is part of."""
+    """What a link needs of the connection that it is part of."""
 
-    def will_on(self, path: "Path") -> Publication | None: ...
+    def will_on(self, link: "BrokerLink") -> Publication | None: ...
 
-    def farewell_on(self, path: "Path") -> Iterable[Publication]: ...
+    def farewell_on(self, link: "BrokerLink") -> Iterable[Publication]: ...
 
-    def has_spare_for(self, path: "Path") -> bool: ...
+    def has_spare_for(self, link: "BrokerLink") -> bool: ...
 
-    def on_answering(self, path: "Path") -> None: ...
+    def on_answering(self, link: "BrokerLink") -> None: ...
 
     def on_healthy(self) -> None: ...
 
-    def on_delivery(self, path: "Path", message: Delivery) -> None: ...
+    def on_delivery(self, link: "BrokerLink", message: Delivery) -> None: ...
 
     def on_problem(self, address: Address, problem: FieldmeanError) -> None:
-        """May raise, to end the path."""
+        """May raise, to end the link."""
 
 
-class Path:
+class BrokerLink:
     def __init__(
         self,
         number: int,
@@ -77,7 +77,7 @@ class Path:
         self.idle_ping_s = _IDLE_PING_S
         self.expects_traffic = False  # so that silence is worth a ping
         self._credentials, self._role, self._owner = credentials, role, owner
-        # Unique per process and path, so that two nodes with one id do not evict each other.
+        # Unique per process and link, so that two nodes with one id do not evict each other.
         self._client_id = self._new_client_id()
         self._in_session = self._has_worked = False
         self._outbox: deque[Publication] = deque(maxlen=backlog)
