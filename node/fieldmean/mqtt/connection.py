@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Protocol
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.two_brokers import BrokerMerger, Delivery, Liveness
+from fieldmean.core.two_brokers import BrokerCount, BrokerMerger, Delivery, Liveness
 from fieldmean.mqtt.broker_link import BrokerLink
 from fieldmean.mqtt.client import Publication
 from fieldmean.mqtt.credentials import load_credentials
@@ -70,12 +70,8 @@ class Connection:
         self._throttle = Throttle()
 
     @property
-    def links(self) -> int:
-        return len(self._links)
-
-    @property
-    def brokers_up(self) -> int:
-        return len(self._up)
+    def brokers(self) -> BrokerCount:
+        return BrokerCount(len(self._up), len(self._links))
 
     @property
     def online(self) -> bool:
