@@ -21,8 +21,8 @@ for name in [name for name in os.environ if name.startswith("FIELDMEAN_")]:
 
 
 @pytest.fixture
-def rig(tmp_path):
-    rig = Rig(tmp_path)
+def rig(tmp_path, request):
+    rig = Rig(tmp_path, forked=not request.node.get_closest_marker("unforked"))
     yield rig
     rig.close()
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 
 import psutil
+import pytest
 
 from tests.support.live import shows
 from tests.support.needs import tool
@@ -19,6 +20,7 @@ def numbers_in(value):
     return [value]
 
 
+@pytest.mark.unforked
 def test_the_dashboard_is_retained_json_and_shares_reach_only_neighbours(rig, write):
     broker = rig.mosquitto("allow_anonymous true\nlog_type debug\nlog_dest stderr")
     tap = rig.cluster([10, 20, 30, 60.5], "--graph", write("n1 n2\nn2 n3\nn3 n4\n"))

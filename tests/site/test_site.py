@@ -10,6 +10,7 @@ from tests.support.live import FIELDMEAN, refusal, run
 from tests.support.needs import tool
 
 
+@pytest.mark.unforked
 def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site):
     site.start_broker()
     tap = site.tap("viewer")

@@ -10,12 +10,14 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections import defaultdict
 
 import paho.mqtt.client as mqtt
 
+from tests.support.forking import Forked
 from tests.support.needs import tool
 
 FIELDMEAN = [sys.executable, "-m", "fieldmean"]
@@ -54,12 +56,25 @@ def wait_for(condition, what=None, timeout_s=PATIENCE_S):
     return result
 
 
-def run(*arguments, env=None, **options):
-    command = [*FIELDMEAN, *map(str, arguments)]
-    environment = os.environ | (env or {})
-    return subprocess.run(
-        command, capture_output=True, text=True, env=environment, timeout=200, **options
-    )
+def _launch(command, env, forked, **options):
+    command, env = list(map(str, command)), env or {}
+    needs_python = any(name.startswith("PYTHON") for name in env) or "start_new_session" in options
+    forked = forked and command[:3] == FIELDMEAN and not needs_python
+    return (Forked if forked else subprocess.Popen)(command, env=os.environ | env, **options)
+
+
+def run(*arguments, input="", env=None, forked=True, **options):
+    with contextlib.ExitStack() as stack:
+        files = [stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3)]
+        files[0].write(input)
+        files[0].seek(0)
+        streams = dict(zip(("stdin", "stdout", "stderr"), files, strict=True))
+        process = _launch([*FIELDMEAN, *arguments], env, forked, **streams, **options)
+        stack.callback(process.kill)
+        status = process.wait(200)
+        for file in files:
+            file.seek(0)
+        return subprocess.CompletedProcess(process.args, status, files[1].read(), files[2].read())
 
 
 def refusal(*arguments, **options):
@@ -71,15 +86,17 @@ def refusal(*arguments, **options):
     return result.stderr
 
 
-class Process(subprocess.Popen):
-    def __init__(self, command, log_path, env=None, **options):
+class Process:
+    """A `Popen` that writes to a log."""
+
+    def __init__(self, command, log_path, env=None, forked=False, **options):
         self.log_path = log_path
         options.setdefault("stdin", subprocess.DEVNULL)
         with log_path.open("wb") as log:
-            environment = os.environ | (env or {})
-            super().__init__(
-                list(map(str, command)), stdout=log, stderr=log, env=environment, **options
-            )
+            self._process = _launch(command, env, forked, stdout=log, stderr=log, **options)
+
+    def __getattr__(self, name):
+        return getattr(self._process, name)
 
     @property
     def log(self):
@@ -167,12 +184,13 @@ def shows(board, mean, nodes):
 class Rig:
     """Everything that one test starts, so that it can all be stopped."""
 
-    def __init__(self, folder):
-        self.folder = folder
+    def __init__(self, folder, forked=False):
+        self.folder, self._forked = folder, forked
         self.broker = None
         self._processes, self._taps = [], []
 
     def spawn(self, command, **options):
+        options.setdefault("forked", self._forked)
         process = Process(command, self.folder / f"{len(self._processes)}.log", **options)
         self._processes.append(process)
         return process
