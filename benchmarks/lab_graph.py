@@ -11,7 +11,7 @@ from benchmarks.live import bare_rate
 from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph, GraphPlan
 from fieldmean.options.cluster import ClusterOptions
-from fieldmean.tables.graph import graph_plan
+from fieldmean.services.base_graph import graph_plan
 from tests.support.containers import shell
 from tests.support.needs import REAL_DATA
 

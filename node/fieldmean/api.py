@@ -14,12 +14,13 @@ from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import Belief
+from fieldmean.core.readings.events import Reading, SourceTraits
 from fieldmean.options.base import explain, public_name
 from fieldmean.options.node import MemberOptions
 from fieldmean.runtime.tasks import first_to_finish
-from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService
-from fieldmean.sources.base import UNPROMPTED_SILENCE_S, Reading, from_text
+from fieldmean.services.saver import Saver
+from fieldmean.sources.base import from_text
 
 _Path = str | PathLike[str]
 
@@ -67,7 +68,7 @@ class Node:
             self._options = MemberOptions.model_validate(given)
         except ValidationError as error:
             raise explain(error, public_name) from None
-        self._intake: Intake | None = None
+        self._saver: Saver | None = None
         self._task: asyncio.Task[None] | None = None
         self._estimate: Estimate | None = None
         self._changed = asyncio.Event()
@@ -75,17 +76,13 @@ class Node:
     async def __aenter__(self) -> Self:
         if self._task:
             raise FieldmeanError("a Node can be entered only once")
-        intake = (
-            None if self._options.listen else Intake(self._options, "program", UNPROMPTED_SILENCE_S)
-        )
-        self._intake, self._service = (
-            intake,
-            NodeService(self._options, intake.sensor if intake else None),
-        )
+        saver = None if self._options.listen else Saver(self._options, SourceTraits("program"))
+        self._saver = saver
+        self._service = NodeService(self._options, saver.sensor if saver else None)
         self._service.on_belief = self._on_belief
-        if intake:
-            intake.on_change = self._service.on_reading
-        saving = [intake.keep_saved()] if intake else []
+        if saver:
+            saver.on_change = self._service.on_reading
+        saving = [saver.run()] if saver else []
         self._task = asyncio.create_task(first_to_finish(self._service.run(), *saving))
         self._task.add_done_callback(self._on_end)
         for _ in range(2):  # lets both jobs start, so that leaving at once still saves
@@ -104,17 +101,15 @@ class Node:
     def feed(self, reading: float | Decimal | str) -> bool:
         """Add one reading. A bad one is counted and skipped, and gives False."""
         self._require_running()
-        if not self._intake:
+        if not self._saver:
             raise FieldmeanError("a Node with listen=True takes no readings")
         event = Reading(reading) if isinstance(reading, Decimal) else from_text(str(reading), ".")
-        taken = self._intake.take(event)
-        self._service.on_reading()
-        return taken
+        return self._saver.take(event)
 
     @property
     def estimate(self) -> Estimate | None:
         """The latest estimate; None before the first reading, and while the node is withdrawn."""
-        withdrawn = self._intake and self._intake.sensor.why_out(time.monotonic())
+        withdrawn = self._saver and self._saver.sensor.why_out(time.monotonic())
         return None if withdrawn else self._estimate
 
     async def estimates(self) -> AsyncIterator[Estimate]:

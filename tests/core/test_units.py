@@ -5,9 +5,9 @@ import pytest
 
 from fieldmean.core import units
 from fieldmean.core.fixed import ONE
+from fieldmean.core.readings.calibration import Calibration
 from fieldmean.core.readings.sensor import Sensor
 from fieldmean.core.readings.window import LocalMean, Window
-from fieldmean.files.calibration import Calibration
 from fieldmean.options.readings import CalibrationOptions
 
 NAMES = {

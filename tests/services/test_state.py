@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
+from fieldmean.core.readings.events import Reading, SourceTraits
 from fieldmean.options.node import MemberOptions
 from fieldmean.services import state_file
-from fieldmean.services.intake import Intake
-from fieldmean.sources.base import Reading
+from fieldmean.services.saver import Saver
 from tests.support.feeding import Feeder
 from tests.support.live import refusal, wait_for
 from tests.wire.test_wire import json_values
@@ -27,7 +27,8 @@ FORMAT_2 = FIXTURES / "format-2.state"
 
 
 def intake(folder, source="stdin", **options):
-    return Intake(MemberOptions(id="a", state_dir=folder, **{"window": "3"} | options), source, 60)
+    options = MemberOptions(id="a", state_dir=folder, **{"window": "3"} | options)
+    return Saver(options, SourceTraits(source, max_silence_s=60))
 
 
 @pytest.fixture

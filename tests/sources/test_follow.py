@@ -7,11 +7,10 @@ import os
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.events import Reading
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.source import ReadOptions
-from fieldmean.sources.base import Reading
-from fieldmean.sources.logs.follow import FollowedLog
-from fieldmean.sources.logs.replay import open_csv
+from fieldmean.sources.logs.follow import FollowedCsvSource, FollowedLog
 from tests.support.live import wait_for
 
 HEADER = "time,rh,Temp (°F)\n"
@@ -118,7 +117,7 @@ def test_rows_under_a_header_without_the_column_do_not_count(path, news):
 
 def test_a_wrong_flag_is_refused_at_the_start(write):
     with pytest.raises(FieldmeanError, match="'wind' is not in"):
-        open_csv(write(HEADER + "08:00,50,68\n"), ReadOptions(column="wind", follow=True))
+        FollowedCsvSource(write(HEADER + "08:00,50,68\n"), ReadOptions(column="wind", follow=True))
 
 
 def test_old_rows_do_not_enter_a_window_of_time(write, caplog):
@@ -127,7 +126,9 @@ def test_old_rows_do_not_enter_a_window_of_time(write, caplog):
 
     async def first_value(window):
         caplog.clear()
-        source = open_csv(path, NodeOptions(id="a", follow=True, interval=0.01, window=window))
+        source = FollowedCsvSource(
+            path, NodeOptions(id="a", follow=True, interval=0.01, window=window)
+        )
         async with contextlib.aclosing(source.events()) as events:
             first = asyncio.ensure_future(anext(events))
             while not first.done() and "passing over" not in caplog.text:

@@ -4,8 +4,8 @@ import shutil
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.events import Fault
 from fieldmean.options.source import ReadOptions
-from fieldmean.sources.base import Fault
 from fieldmean.sources.catalog import discover, open_source
 from fieldmean.sources.hardware import kernel_sensors
 from tests.support.feeding import Feeder
@@ -214,7 +214,7 @@ def test_the_advice_on_a_driver_works(sysfs, name, raw, scale, advice, expected)
     sysfs.iio(0, name, in_temp_raw=raw, in_temp_scale=scale)
     before, after = Feeder("", f"iio:{name}"), Feeder(advice, f"iio:{name}")
     for node in (before, after):
-        node.intake.take(node.source.poll())
+        node.saver.take(node.source.poll())
     assert advice in before.sensor.warning + before.sensor.last_fault
     assert (after.mean, after.sensor.warning) == (expected, "")
 
@@ -222,7 +222,7 @@ def test_the_advice_on_a_driver_works(sysfs, name, raw, scale, advice, expected)
 def test_a_driver_that_was_mended_with_scale_is_not_mended_twice(sysfs):
     sysfs.iio(0, "hts221", in_temp_raw=160, in_temp_offset=1280, in_temp_scale=0.015625)
     node = Feeder("--scale 1000", "iio:hts221")
-    node.intake.take(node.source.poll())
+    node.saver.take(node.source.poll())
     assert node.mean == 22.5
 
 

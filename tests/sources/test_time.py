@@ -48,7 +48,7 @@ def test_a_file_is_weighed_by_time_too(write):
     plug = Feeder("--window 20s", f"file:{path}")
     for value, stood_s in ((0, 18), (300, 2)):
         path.write_text(str(value))
-        plug.intake.take(plug.source.poll())
+        plug.saver.take(plug.source.poll())
         plug.wait(stood_s)
     assert plug.mean == 30
 
@@ -175,13 +175,13 @@ def test_a_dead_sensor_stays_out_across_a_restart_whatever_is_retained(tmp_path,
 def test_an_unchanged_file_does_not_revive_its_dead_writer(tmp_path, write):
     path = write("20", "reading")
     probe = Feeder("--max-silence 60 --window 1m", f"file:{path}", state_dir=tmp_path)
-    probe.intake.take(probe.source.poll())
+    probe.saver.take(probe.source.poll())
     probe.wait(61)
     probe.restart()
-    probe.intake.take(probe.source.poll())
+    probe.saver.take(probe.source.poll())
     assert probe.out
     path.write_text("22")
-    probe.intake.take(probe.source.poll())
+    probe.saver.take(probe.source.poll())
     probe.wait(59)
     assert (probe.out, probe.mean) == ("", pytest.approx(22, abs=0.04))
 

@@ -5,7 +5,7 @@ import re
 import shlex
 
 from fieldmean.options.node import NodeOptions
-from fieldmean.services.intake import Intake
+from fieldmean.services.saver import Saver
 from fieldmean.sources.catalog import open_source
 
 
@@ -21,13 +21,11 @@ class Feeder:
 
     def start(self):
         self.source = source = open_source(self.options, "a")
-        self.intake = Intake(
-            self.options, source.identity, source.default_silence_s, source.habits, lambda: self.now
-        )
-        self.sensor = self.intake.sensor
+        self.saver = Saver(self.options, source.traits, lambda: self.now)
+        self.sensor = self.saver.sensor
 
     def restart(self, **changes):
-        self.intake.close()
+        self.saver.close()
         self.options, self.now = self.options.model_copy(update=changes), 5.0
         self.start()
 
@@ -36,17 +34,17 @@ class Feeder:
         topic, taken = topic or self.options.source.removeprefix("mqtt:"), []
         for message in messages:
             payload = (message if isinstance(message, str) else json.dumps(message)).encode()
-            if self.intake.take(self.source.event_of(topic, payload, retained)):
+            if self.saver.take(self.source.event_of(topic, payload, retained)):
                 taken.append(self.sensor.reading)
             self.wait(apart_s)
         return taken
 
     def wait(self, seconds):
         end = self.now + seconds
-        while (due_at := self.intake.tick()) < end:
+        while (due_at := self.saver.intake.tick(self.now)) < end:
             self.now = due_at
         self.now = end
-        self.intake.tick()
+        self.saver.intake.tick(self.now)
 
     @property
     def mean(self):

@@ -4,11 +4,11 @@ import re
 import shlex
 
 from fieldmean.core.fixed import ONE
-from fieldmean.files.calibration import Calibration
+from fieldmean.core.readings.calibration import Calibration
+from fieldmean.core.readings.events import Reading
 from fieldmean.lab.scenario import Scenario
 from fieldmean.options.runs import RunOptions
 from fieldmean.options.source import ReadOptions
-from fieldmean.sources.base import Reading
 from fieldmean.sources.logs.replay import CsvSource
 
 

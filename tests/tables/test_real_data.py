@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.agreement import rounds_to_agree
 from fieldmean.options.cluster import ClusterOptions
-from fieldmean.tables.graph import graph_plan
+from fieldmean.services.base_graph import graph_plan
 from tests.support.live import refusal, run
 from tests.support.needs import real_data
 

@@ -4,22 +4,13 @@ import asyncio
 import contextlib
 from collections.abc import AsyncGenerator
 
-from fieldmean.core.errors import BadReadingError, FieldmeanError
-from fieldmean.core.fixed import ONE
-from fieldmean.files.calibration import Calibration
+from fieldmean.core.errors import FieldmeanError, printable
+from fieldmean.core.readings.calibration import Calibration
+from fieldmean.core.readings.events import Event, Fault, Gone, Reading, Rival
+from fieldmean.core.readings.intake import Intake
 from fieldmean.options.source import ReadOptions
-from fieldmean.runtime.logs import Throttle, log, printable
-from fieldmean.sources.advice import Advice
-from fieldmean.sources.base import (
-    Event,
-    Fault,
-    Gone,
-    LiveSource,
-    Passed,
-    Reading,
-    ReplaySource,
-    Rival,
-)
+from fieldmean.runtime.logs import Throttle, log
+from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import discover, open_source
 
 
@@ -38,61 +29,33 @@ async def run_read(quantities: list[ReadOptions]) -> None:
 
 async def _print_readings(options: ReadOptions) -> None:
     source = open_source(options, "viewer")
-    printer = _Printer(options, source)
+    # Nothing here can withdraw, so the intake needs no clock, and no word on how the source speaks.
+    intake = Intake(Calibration(options), source.traits._replace(speaks_unasked=False), 0)
+    throttle, printed, skipped, refused, cause = Throttle(), 0, 0, 0, ""
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(options.timeout), contextlib.aclosing(_events(source)) as events:
             async for event in events:
-                printer.take(event)
-                if printer.printed == options.count:
+                if isinstance(event, Rival):
+                    raise FieldmeanError(printable(event.cause))
+                if intake.take(event, 0):
+                    print(intake.sensor.reading, flush=True)
+                    printed += 1
+                elif isinstance(event, Gone):
+                    throttle.warn("gone", cause := event.cause)
+                elif event:
+                    cause = intake.sensor.last_fault
+                    refused += isinstance(event, Reading)
+                    skipped += isinstance(event, Reading | Fault)
+                for kind, text in intake.advice.to_log():
+                    throttle.warn(kind, text)
+                if printed == options.count:
                     break
-    printer.sum_up()
-
-
-class _Printer:
-    def __init__(self, options: ReadOptions, source: LiveSource | ReplaySource) -> None:
-        self.printed = self._skipped = self._refused = 0
-        self._options, self._last_cause = options, ""
-        self._is_table = source.identity.startswith("csv:") and isinstance(source, ReplaySource)
-        self._calibration, self._throttle = Calibration(options), Throttle()
-        self._advice, self._unit = Advice(source.habits.name), ""
-
-    def take(self, event: Event) -> None:
-        if isinstance(event, Reading):
-            try:
-                return self._print(event)
-            except BadReadingError as error:
-                event, self._refused = Fault(str(error)), self._refused + 1
-        match event:
-            case Fault():
-                self._skipped += 1
-                self._throttle.warn("reading", f"skipped a reading: {event.cause}")
-            case Passed():
-                self._advice.untaken(event.cause)
-            case Gone():
-                self._throttle.warn("gone", event.cause)
-            case Rival():
-                raise FieldmeanError(printable(event.cause))
-        self._last_cause = printable(event.cause) if event else self._last_cause
-        return None
-
-    def sum_up(self) -> None:
-        if not self.printed:
-            cause = f": {self._last_cause}" if self._last_cause else ""
-            raise FieldmeanError(f"no readings from {self._options.source}{cause}")
-        if self._is_table:  # which has given its own counts
-            if self._refused:
-                log.info("of those readings, %d were then skipped as out of range", self._refused)
-        elif self._skipped:
-            log.info("%d readings; %d bad ones skipped", self.printed, self._skipped)
-
-    def _print(self, reading: Reading) -> None:
-        value, unit = self._calibration.apply(reading.value, reading.unit)
-        if self._unit and unit != self._unit:
-            raise BadReadingError(f"its unit {unit} cannot be converted to {self._unit}")
-        print(value / ONE, flush=True)
-        self.printed, self._unit = self.printed + 1, unit
-        self._advice.taken(reading.doubt or self._calibration.doubt)
-        self._advice.see(value, unit)
+    if not printed:
+        raise FieldmeanError(f"no readings from {options.source}{cause and ': '}{printable(cause)}")
+    if isinstance(source, LiveSource) and skipped:
+        log.info("%d readings; %d bad ones skipped", printed, skipped)
+    elif refused:  # a table has given its own counts
+        log.info("of those readings, %d were then skipped as out of range", refused)
 
 
 async def _events(source: LiveSource | ReplaySource) -> AsyncGenerator[Event, None]:

@@ -15,3 +15,8 @@ class RejectedError(FieldmeanError):
 
 class BadReadingError(FieldmeanError):
     """A sensor gave something that must not be averaged."""
+
+
+def printable(text: str) -> str:
+    """Text from elsewhere, unable to forge a log line or steer a terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -10,8 +10,8 @@ from fieldmean.options.base import flag_of
 from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.runs import RunOptions
 from fieldmean.runtime.logs import log
+from fieldmean.services.base_graph import graph_plan, require_whole
 from fieldmean.tables.data import DataFile
-from fieldmean.tables.graph import graph_plan, require_whole
 
 _DEFAULT_NODES = 10
 _DEFAULT_ROUNDS = 300
@@ -84,7 +84,7 @@ class Scenario:
                 while reading * 10**self.decimals % ONE:
                     self.decimals += 1
         if not self._first_readings:
-            raise FieldmeanError(f"{options.data} has no readings; {data.skips}")
+            raise FieldmeanError(f"{options.data} has no readings; {data.table.skips}")
         if empty := [node for node in self._lengths if node not in self._first_readings]:
             log.warning("%s: left out, having no readings: %s", options.data, abridge(empty, 12))
         return sorted(self._first_readings, key=natural_order)

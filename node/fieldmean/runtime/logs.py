@@ -3,6 +3,8 @@
 import logging
 import time
 
+from fieldmean.core.errors import printable as printable
+
 log = logging.getLogger("fieldmean")
 
 _QUIET_S = 10.0
@@ -23,8 +25,3 @@ class Throttle:
         self._next_at[kind] = now + _QUIET_S
         held = self._held.pop(kind, 0)
         log.warning("%s%s", printable(text), f" (and {held} more like it)" if held else "")
-
-
-def printable(text: str) -> str:
-    """Text from elsewhere, unable to forge a log line or steer a terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

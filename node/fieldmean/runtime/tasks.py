@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import signal
 import threading
-from collections.abc import Awaitable, Callable
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Iterator
+from typing import NoReturn, TypeVar
 
 T = TypeVar("T")
 
 _CLEAN_UP_S = 3.0
+_STOPPING = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Interrupted(Exception):
@@ -32,7 +33,9 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
                 task.exception()  # marks it as seen; only the first outcome counts
 
 
-async def in_daemon_thread(blocking: Callable[[], T], discard: Callable[[T], None]) -> T:
+def in_daemon_thread(
+    blocking: Callable[[], T], discard: Callable[[T], None] = lambda late: None
+) -> asyncio.Future[T]:
     """Unlike `asyncio.to_thread`, a call that hangs holds up neither cancellation nor exit.
     `discard` is given a result that comes too late."""
     loop = asyncio.get_running_loop()
@@ -48,14 +51,27 @@ async def in_daemon_thread(blocking: Callable[[], T], discard: Callable[[T], Non
     def call() -> None:
         with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
             try:
-                result = blocking()
+                loop.call_soon_threadsafe(succeed, blocking())
             except Exception as error:
                 loop.call_soon_threadsafe(fail, error)
-            else:
-                loop.call_soon_threadsafe(succeed, result)
 
     threading.Thread(target=call, daemon=True).start()
-    return await outcome
+    return outcome
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """For long work that holds up the event loop, which would otherwise hear the signal."""
+
+    def interrupt(number: int, _: object) -> NoReturn:
+        raise Interrupted(number)
+
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in _STOPPING:
+                if callable(signal.getsignal(number)):
+                    stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        yield
 
 
 def run_until_signal(job: Awaitable[T]) -> T:
@@ -64,7 +80,7 @@ def run_until_signal(job: Awaitable[T]) -> T:
 
     async def interruption() -> T:
         received: asyncio.Queue[int] = asyncio.Queue()
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for number in _STOPPING:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
                 asyncio.get_running_loop().add_signal_handler(number, received.put_nowait, number)
         raise Interrupted(await received.get())

@@ -16,6 +16,7 @@ from pathlib import Path
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import Belief
 from fieldmean.core.node.output_pace import REFRESH_S, OutputPace, differs
+from fieldmean.files.output import replace_file
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import in_daemon_thread
 
@@ -99,17 +100,11 @@ class Output:
 
     async def _write(self, belief: Belief) -> None:
         write = self._append if self._is_stream else self._replace
-        await in_daemon_thread(lambda: write(belief), lambda _: None)
+        await in_daemon_thread(lambda: write(belief))
 
     def _replace(self, belief: Belief) -> None:
-        """Not synced: after a power cut the file is out of date anyway."""
-        draft = self._path.with_name(f".{self._path.name}.{os.getpid()}.new")
-        try:
-            draft.write_bytes(self._as_json(belief))
-            draft.chmod(0o644)  # it is meant for other programs; its folder can keep them out
-            draft.replace(self._path)
-        finally:
-            draft.unlink(missing_ok=True)
+        """Other programs must read it, and after a power cut it is out of date anyway."""
+        replace_file(self._path, self._as_json(belief), 0o644, sync=False)
 
     def _append(self, belief: Belief) -> None:
         if self._descriptor is None:

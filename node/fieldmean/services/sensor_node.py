@@ -10,9 +10,9 @@ from fieldmean.files.output import trace_line
 from fieldmean.options.node import NodeOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import first_to_finish
-from fieldmean.services.intake import Intake
 from fieldmean.services.node import NodeService
 from fieldmean.services.output import Output
+from fieldmean.services.saver import Saver
 from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import open_source
 
@@ -39,32 +39,31 @@ async def run_node(options: NodeOptions) -> None:
 
 def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Awaitable[None]]]]:
     source = open_source(options, options.id)
-    intake = Intake(options, source.identity, source.default_silence_s, source.habits)
-    service = NodeService(options, intake.sensor, wait=options.lockstep)
+    saver = Saver(options, source.traits)
+    service = NodeService(options, saver.sensor, wait=options.lockstep)
     if isinstance(source, ReplaySource):
-        _replay(source, intake)
-        return service, [intake.keep_saved]
-    intake.on_change = service.on_reading
-    return service, [intake.keep_saved, lambda: _follow(source, intake, service)]
+        _replay(source, saver)
+        return service, [saver.run]
+    saver.on_change = service.on_reading
+    return service, [saver.run, lambda: _follow(source, saver)]
 
 
-def _replay(source: ReplaySource, intake: Intake) -> None:
-    events = source.events(intake.position)
+def _replay(source: ReplaySource, saver: Saver) -> None:
+    events = source.events(saver.intake.position)
 
     def pull() -> None:
         with contextlib.suppress(StopIteration):
-            intake.take(next(events))
-            intake.position += 1
+            saver.take(next(events))
+            saver.intake.position += 1
 
-    intake.sensor.pull = pull
+    saver.sensor.pull = pull
     if source.true_mean is not None:
-        intake.expect(source.true_mean)
+        saver.intake.expect(source.true_mean)
 
 
-async def _follow(source: LiveSource, intake: Intake, service: NodeService) -> None:
+async def _follow(source: LiveSource, saver: Saver) -> None:
     async with contextlib.aclosing(source.events()) as events:
         async for event in events:
-            if intake.take(event):
-                service.on_reading()
+            saver.take(event)
     log.info("the source has ended")
     await asyncio.Event().wait()

@@ -9,62 +9,19 @@ import itertools
 import os
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.fixed import ONE
-from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
-from fieldmean.core.messages import Counter, Unit
-from fieldmean.core.readings.despike import MAX_DESPIKE
-from fieldmean.core.readings.window import MAX_BUCKETS
+from fieldmean.core.readings.samples import FORMAT, Samples, Versioned
 from fieldmean.core.units import Conversion, canonical_unit, conversion
+from fieldmean.files.output import replace_file
 from fieldmean.files.text import decode_bytes
 from fieldmean.runtime.logs import log
 
-FORMAT = 2
 _MAX_BYTES = 1 << 20
-_MAX_AGE_S = 1e12
-
-
-class _Versioned(BaseModel):
-    model_config = ConfigDict(strict=True, allow_inf_nan=False)
-
-    format: int
-
-
-class Samples(_Versioned):
-    source: str  # everything that decides what a reading means
-    window: str
-    device: str
-    unit: Unit
-    samples: Counter
-    position: Counter  # how far a replayed source has got
-    # Format 1 lacks these four, and means their defaults.
-    weigh_by: Literal["samples", "time"] = "samples"
-    silent_s: Annotated[float, Field(ge=0, le=_MAX_AGE_S)] = 0.0
-    out: Annotated[str, Field(max_length=MAX_TEXT)] = ""  # why the sensor had withdrawn
-    recent: Annotated[list[int], Field(max_length=MAX_DESPIKE)] = []
-    # Age in seconds, sum in 10^-18 of the unit, and count; by time, a count of milliseconds.
-    buckets: Annotated[
-        list[
-            tuple[
-                Annotated[float, Field(ge=0, le=_MAX_AGE_S)],
-                int,
-                Annotated[int, Field(ge=1, lt=2**53)],
-            ]
-        ],
-        Field(max_length=MAX_BUCKETS + 2),
-    ]
-
-    @model_validator(mode="after")
-    def _within_limits(self) -> "Samples":
-        sums = [(total, count) for _, total, count in self.buckets] + [(r, 1) for r in self.recent]
-        if any(abs(total) > count * MAX_MAGNITUDE * ONE for total, count in sums):
-            raise ValueError("a sum is out of range")
-        return self
 
 
 def serialize(samples: Samples) -> bytes:
@@ -80,7 +37,7 @@ def parse(content: bytes) -> Samples:
     if len(content) > _MAX_BYTES or checksum != b"%08x" % zlib.crc32(body):
         raise FieldmeanError("it is damaged (its checksum is wrong)")
     try:
-        if (found := _Versioned.model_validate_json(body).format) in (1, FORMAT):
+        if (found := Versioned.model_validate_json(body).format) in (1, FORMAT):
             samples = Samples.model_validate_json(body)
             return _respelled(samples) if found == 1 else samples
     except ValidationError as error:
@@ -116,38 +73,21 @@ class StateFile:
     def close(self) -> None:
         os.close(self._lock)
 
-    def load(self, source: str, window: str, weigh_by: str) -> Samples | None:
+    def load(self, restore: Callable[[Samples], None]) -> None:
+        """A file that cannot be parsed, or that `restore` refuses, is set aside."""
         try:
             with self.path.open("rb") as file:
-                samples = parse(file.read(_MAX_BYTES + 1))
+                restore(samples := parse(file.read(_MAX_BYTES + 1)))
+            log.info("restored %d samples from %s", samples.samples, self.path)
         except FileNotFoundError:
-            return None
+            pass
         except OSError as error:
             raise FieldmeanError(f"cannot read {self.path}: {error.strerror}") from None
         except FieldmeanError as error:
             self.set_aside(str(error))
-            return None
-        # Samples can be spread over the time that they stood, but time cannot be counted back.
-        is_usable = samples.weigh_by in ("samples", weigh_by)
-        if is_usable and (samples.source, samples.window) == (source, window):
-            return samples
-        what = "window or weighting" if samples.source == source else "source, unit or calibration"
-        self.set_aside(f"its samples come from another {what}")
-        return None
 
     def save(self, samples: Samples) -> None:
-        partial = self.path.with_suffix(".partial")
-        flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC
-        with os.fdopen(os.open(partial, flags, 0o600), "wb") as file:
-            file.write(serialize(samples))
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(self.path)
-        directory = os.open(self.path.parent, os.O_RDONLY)
-        try:
-            os.fsync(directory)
-        finally:
-            os.close(directory)
+        replace_file(self.path, serialize(samples))
 
     def set_aside(self, why: str) -> None:
         names = (self.path.with_suffix(f".aside-{number}") for number in itertools.count(1))

@@ -9,8 +9,8 @@ from fieldmean.core.topology.planner import Momentum, TopologyPlan
 from fieldmean.core.units import canonical_unit
 from fieldmean.mqtt.connection import Publication
 from fieldmean.options.cluster import TopologyOptions
+from fieldmean.services.base_graph import graph_plan, require_whole
 from fieldmean.services.service import Service, new_token
-from fieldmean.tables.graph import graph_plan, require_whole
 from fieldmean.wire.messages import decode, encode
 from fieldmean.wire.topics import ANY
 

@@ -4,6 +4,8 @@ import os
 import pwd
 from pathlib import Path
 
+from fieldmean.files.output import replace_file
+
 
 class PrivateFiles:
     def __init__(self, folder: Path) -> None:
@@ -27,13 +29,10 @@ class PrivateFiles:
         for parent in reversed(Path(name).parents):
             (self.folder / parent).mkdir(mode=0o700, exist_ok=True)
         data = content.encode(errors="surrogateescape") if isinstance(content, str) else content
-        partial = path.with_name(f".{path.name}.partial")
-        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
-            file.write(data)
-        if for_service and os.geteuid() == 0:
-            for owned in (partial, path.parent):
-                os.chown(owned, self.owner.pw_uid, self.owner.pw_gid)
-        partial.replace(path)
+        owner = (self.owner.pw_uid, self.owner.pw_gid) if for_service and not os.geteuid() else None
+        if owner:
+            os.chown(path.parent, *owner)
+        replace_file(path, data, mode, owner)
 
 
 def _service_user(passwords: Path) -> pwd.struct_passwd:

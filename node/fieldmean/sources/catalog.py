@@ -5,6 +5,7 @@ from pathlib import Path
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.logs import log
+from fieldmean.runtime.tasks import interruptible
 from fieldmean.sources.base import LiveSource, ReplaySource
 
 _PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")
@@ -31,11 +32,12 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
 
             return StdinSource(options)
         case "csv", True:
-            from fieldmean.sources.logs.replay import open_csv
+            from fieldmean.sources.logs.follow import FollowedCsvSource
+            from fieldmean.sources.logs.replay import CsvSource
 
-            table = open_csv(Path(argument).expanduser(), options)
-            table.habits = table.habits._replace(name=table.habits.name or options.column or "")
-            return table
+            with interruptible():
+                opener = FollowedCsvSource if options.follow else CsvSource
+                return opener(Path(argument).expanduser(), options)
         case (("iio" | "hwmon") as bus, True):
             from fieldmean.sources.hardware.kernel_sensors import KernelSource
 

@@ -11,8 +11,9 @@ from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.core.readings.events import Event, Fault
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.base import LiveSource
 from fieldmean.sources.payloads.reader import PayloadReader
 from fieldmean.sources.polling import polled_silence_s
 
@@ -26,10 +27,9 @@ class CommandSource(LiveSource):
         if not self._words or not shutil.which(self._words[0]):
             raise FieldmeanError(f"exec: found no program {''.join(self._words[:1])!r}")
         self._options = options
-        self.default_silence_s = polled_silence_s(options)
         self._reader = PayloadReader(options)
-        self.identity = self._reader.identify(f"exec:{shlex.join(self._words)}")
-        self.habits = Habits(self._reader.name())
+        traits = self._reader.traits(f"exec:{shlex.join(self._words)}")
+        self.traits = traits._replace(max_silence_s=polled_silence_s(options))
 
     async def events(self) -> AsyncGenerator[Event, None]:
         while True:
@@ -68,5 +68,5 @@ class CommandSource(LiveSource):
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(process.communicate(), 1)
         self._reader.forget_report()
-        event = self._reader.read("", output, False, time.time())
+        event = self._reader.read("", output)
         return event or Fault(f"{self._words[0]} printed nothing")

@@ -8,7 +8,8 @@ from decimal import Decimal
 from fieldmean.core import draws
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_MAGNITUDE
-from fieldmean.sources.base import Event, Reading, ReplaySource
+from fieldmean.core.readings.events import Event, Reading, SourceTraits
+from fieldmean.sources.base import ReplaySource
 
 PAPER_DEVIATION = math.sqrt(10)  # the paper's 10 is a variance
 DECIMALS = 6
@@ -37,7 +38,7 @@ class GaussianSource(ReplaySource):
             )
         self._key = sample_key(seed, node)
         self.true_mean = self._mean
-        self.identity = f"gaussian:{self._mean},{self._deviation}"
+        self.traits = SourceTraits(f"gaussian:{self._mean},{self._deviation}", "", math.inf)
 
     def events(self, start: int) -> Iterator[Event]:
         for index in itertools.count(start + 1):

@@ -6,11 +6,12 @@ import time
 from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.events import Event, Fault
 from fieldmean.mqtt.connection import Connection, is_filter
 from fieldmean.options.broker import BrokerOptions
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
-from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.sources.base import LiveSource
 from fieldmean.sources.payloads.availability import Availability, is_online
 from fieldmean.sources.payloads.reader import PayloadReader
 
@@ -38,8 +39,8 @@ class MqttSource(LiveSource):
             )
         self._connection = Connection(broker, node, self)
         self._connection.subscribe_to([topic, *watched])
-        self.identity = self._reader.identify(f"mqtt:{topic}")
-        self.habits = Habits(self._reader.name(topic), reports_on_change=True, speaks_unasked=True)
+        traits = self._reader.traits(f"mqtt:{topic}", topic)
+        self.traits = traits._replace(reports_on_change=True, speaks_unasked=True)
 
     def event_of(self, topic: str, payload: bytes, retained: bool) -> Event:
         if topic in self._availability.online:
@@ -47,7 +48,7 @@ class MqttSource(LiveSource):
             text = payload.decode(errors="replace").strip()
             if topic != self._topic or (not text.isdigit() and is_online(text) is not None):
                 return self._availability.hear(topic, payload, time.monotonic())
-        event = self._reader.read(topic, payload, retained, time.time())
+        event = self._reader.read(topic, payload, retained=retained)
         return self._availability.screen(event, time.monotonic())
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:

@@ -2,15 +2,15 @@
 
 import os
 import re
-import time
 from collections.abc import AsyncGenerator, Iterator
 
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.core.readings.events import Event, Fault
 from fieldmean.files.text import StreamDecoder
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.runtime.tasks import in_daemon_thread
+from fieldmean.sources.base import LiveSource
 from fieldmean.sources.payloads.reader import PayloadReader
-from fieldmean.sources.polling import in_thread
 
 
 class Lines:
@@ -41,18 +41,17 @@ class Lines:
 class StdinSource(LiveSource):
     def __init__(self, options: SourceOptions) -> None:
         self._reader = PayloadReader(options)
-        self.identity = self._reader.identify("stdin")
-        self.habits = Habits(self._reader.name(), speaks_unasked=True)
+        self.traits = self._reader.traits("stdin")._replace(speaks_unasked=True)
 
     async def events(self) -> AsyncGenerator[Event, None]:
         decoder, lines = StreamDecoder(), Lines()
         while True:
             try:
-                chunk = await in_thread(lambda: os.read(0, 1 << 14))
+                chunk = await in_daemon_thread(lambda: os.read(0, 1 << 14))
             except OSError as error:
                 yield Fault(f"cannot read standard input: {error.strerror}")
                 return
             for line in lines.feed(decoder.decode(chunk) if chunk else "\n"):
-                yield self._reader.read_text("", line, False, time.time())
+                yield self._reader.read("", line)
             if not chunk:
                 return

@@ -5,9 +5,10 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
+from fieldmean.core.readings.events import Reading
 from fieldmean.core.units import is_unit
 
 Kind = Literal["number", "time", "missing", "text"]
@@ -42,11 +43,6 @@ _TIME = re.compile(
 
 class AmbiguousError(FieldmeanError):
     """A value that has two readings, and nothing to tell which."""
-
-
-class Number(NamedTuple):
-    value: Decimal
-    unit: str = ""
 
 
 @dataclass(frozen=True)
@@ -110,14 +106,14 @@ def kind_of(cell: str) -> Kind:
     return "number"
 
 
-def parse_number(cell: str, style: DecimalStyle) -> Number:
+def parse_number(cell: str, style: DecimalStyle) -> Reading:
     if "." in style.decimal_marks and style.grouping_mark != "." and _PLAIN.fullmatch(cell):
-        return Number(Decimal(cell))
+        return Reading(Decimal(cell))
     if not (found := _match(cell)):
         raise BadReadingError(f"{cell[:40]!r} is not a number")
     sign, digits, exponent, unit = found.groups("")
     digits = _without_grouping(re.sub("[ '\u2019]", "", digits), style, cell)
-    return Number(Decimal(sign + digits + exponent), "" if unit == "°" else unit.strip())
+    return Reading(Decimal(sign + digits + exponent), "" if unit == "°" else unit.strip())
 
 
 def _without_grouping(digits: str, style: DecimalStyle, cell: str) -> str:

@@ -1,4 +1,4 @@
-"""Where a table states each column's unit. What a spelling means is for `core.units` to say."""
+"""Where a table states each column's unit. `core.units` says what a spelling means."""
 
 import re
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ class ColumnUnits:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._names = layout.names or ("",) * len(layout.kinds)
+        self._names = list(map(layout.heading, range(len(layout.kinds))))
         self._lower_names = {name.lower(): column for column, name in enumerate(self._names)}
         self._fixed = [self._in_heading(column) for column in range(len(layout.kinds))]
         self.unit_columns: dict[int, int] = {}  # by column of values

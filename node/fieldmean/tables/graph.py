@@ -1,23 +1,20 @@
-"""The base graph that the options ask for, with its file of links or of positions."""
+"""Tables that describe a network: of links, or of positions."""
 
+import math
 import re
-from collections.abc import Collection
 from itertools import permutations
 from pathlib import Path
 
-from fieldmean.core import graphs
-from fieldmean.core.errors import BadReadingError, FieldmeanError
-from fieldmean.core.graphs import Graph, GraphPlan, Link, Point
-from fieldmean.core.ids import abridge, natural_order
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.graphs import Link, Point
 from fieldmean.core.limits import MAX_MAGNITUDE
-from fieldmean.core.settings import Rules
 from fieldmean.files.text import read_lines
-from fieldmean.options.cluster import ClusterOptions
 from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
-from fieldmean.tables.cells import is_missing
+from fieldmean.tables.cells import is_missing, parse_number
 from fieldmean.tables.names import NodeNames, node_id
-from fieldmean.tables.splitting import is_comment
+from fieldmean.tables.rows import TOO_FEW, TOO_MANY
+from fieldmean.tables.splitting import SPACES, Dialect, is_comment
 from fieldmean.tables.table import Table
 
 _HEADINGS = re.compile(
@@ -29,50 +26,9 @@ _HEADER_COLUMNS = 20
 _TRAILER = re.compile(r"(eof|end|total)\b", re.IGNORECASE)
 
 
-def graph_plan(options: ClusterOptions) -> GraphPlan:
-    kind = options.graph.lower()
-    if options.positions:
-        if kind not in ("auto", "geometric"):
-            raise FieldmeanError("--positions builds the graph, so --graph cannot be given too")
-        if options.radius is None:
-            raise FieldmeanError("--positions needs --radius")
-        positions = read_positions(options.positions)
-        links = graphs.both_ways(graphs.links_within(positions, options.radius))
-        return GraphPlan("fixed", nodes=frozenset(positions), links=tuple(links))
-    if kind == "geometric":
-        return GraphPlan("geometric", radius=options.radius)
-    if options.radius is not None:
-        raise FieldmeanError("--radius needs --positions or --graph geometric")
-    match kind:
-        case "auto" | "ring" | "complete":
-            return GraphPlan(kind)
-    if not (options.graph and Path(options.graph).exists()):
-        raise FieldmeanError(
-            f"--graph {options.graph!r} is neither auto, ring, complete, geometric, nor a file"
-        )
-    links = read_links(Path(options.graph))
-    return GraphPlan("fixed", nodes=frozenset().union(*links), links=tuple(links))
-
-
-def require_whole(plan: GraphPlan, nodes: Collection[str], rules: Rules) -> Graph:
-    """The graph of these nodes, if it has a place for each and connects them."""
-    if plan.kind == "fixed" and (absent := sorted(set(nodes) - plan.nodes, key=natural_order)):
-        raise FieldmeanError(f"the graph is not connected: it leaves out {abridge(absent, 12)}")
-    if refusal := plan.refusal(next(iter(nodes)), len(nodes) - 1):
-        raise FieldmeanError(refusal)
-    graph = plan.build(nodes, rules.seed, directed=rules.directed)
-    graphs.require_usable(graph)
-    return graph
-
-
 def read_links(path: Path) -> list[Link]:
-    rows = _in_header_order(
-        [
-            (line.number, cells)
-            for line in read_lines(path)
-            if not is_comment(line.text) and any(cells := _cells(line.text))
-        ]
-    )
+    lines = (line for line in read_lines(path) if not is_comment(line.text))
+    rows = _in_header_order([(n, cells) for n, text, _ in lines if any(cells := _cells(text))])
     pairs = [(number, words) for number, words in rows if len(words) == 2]
     if not pairs:
         raise FieldmeanError(
@@ -102,31 +58,26 @@ def read_links(path: Path) -> list[Link]:
 
 
 def _cells(text: str) -> list[str]:
+    """A list of names has no numbers to show its layout, so each line's own delimiter decides."""
     text = re.sub(r"\s#.*", "", text)
-    delimiter = next((mark for mark in ";|,\t" if mark in text.strip()), None)
-    return [cell.strip().strip("\"'") for cell in text.split(delimiter)]
+    delimiter = next((mark for mark in ";|,\t" if mark in text.strip()), SPACES)
+    return [cell.strip("\"'") for cell in Dialect(delimiter, joins_units=False).split(text)]
 
 
 def _in_header_order(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
     """The words of each row. Under a header that names the two ends, those two, sender first."""
-    for index, (_, header) in enumerate(rows[:_HEADER_WITHIN_ROWS]):
-        ends = [
-            (first, second)
-            for first, second in permutations(range(min(len(header), _HEADER_COLUMNS)), 2)
-            if _HEADINGS.fullmatch(f"{header[first]} {header[second]}".lower())
-        ]
-        if ends:
-            rows = rows[:index] + [
-                (number, _pick(cells, ends[0], len(header))) for number, cells in rows[index:]
-            ]
-            break
-    return [(number, [cell for cell in cells if cell]) for number, cells in rows]
-
-
-def _pick(cells: list[str], columns: tuple[int, int], width: int) -> list[str]:
-    """A row that does not fit the header stays whole, to be judged as a trailer or a mistake."""
-    fits = max(columns) < len(cells) and not any(cells[width:])
-    return [cells[column] for column in columns] if fits else cells
+    ends = (
+        (line, (a, b), len(header))
+        for line, header in rows[:_HEADER_WITHIN_ROWS]
+        for a, b in permutations(range(min(len(header), _HEADER_COLUMNS)), 2)
+        if _HEADINGS.fullmatch(f"{header[a]} {header[b]}".lower())
+    )
+    start, columns, width = next(ends, (math.inf, (0, 1), 2))
+    for line, cells in rows:
+        # A row that does not fit the header stays whole, to be judged as a trailer or a mistake.
+        fits = line >= start and max(columns) < len(cells) and not any(cells[width:])
+        cells[:] = filter(None, [cells[column] for column in columns] if fits else cells)
+    return rows
 
 
 def _is_remark(number: int, words: list[str], pairs: list[tuple[int, list[str]]]) -> bool:
@@ -159,16 +110,16 @@ def read_positions(path: Path) -> dict[str, Point]:
             continue
         try:
             node = node_id(row.cells[columns[0]])
-            x, y = (table.number(row._replace(cut_at=-1), column) for column in columns[1:])
-            if x is None or y is None or max(abs(x.value), abs(y.value)) > MAX_MAGNITUDE:
-                raise BadReadingError(f"{node} has no usable position")
+            cells = [row.cells[column] for column in columns[1:]]
+            point = [parse_number(c, table.style).value for c in cells if not is_missing(c)]
+            if len(point) < 2 or max(map(abs, point)) > MAX_MAGNITUDE:
+                raise FieldmeanError(f"{node} has no usable position")
             if node in positions:
                 raise FieldmeanError(f"{node} has two positions")
         except FieldmeanError as error:
-            cause = str(error).removeprefix(f"{path}, ").removeprefix(f"line {row.line}: ")
-            raise FieldmeanError(f"{path}, line {row.line}: {cause}") from None
-        positions[node] = (float(x.value), float(y.value))
-    if any("fields" in why for why in table.skips.counts):
+            raise FieldmeanError(f"{path}, line {row.line}: {error}") from None
+        positions[node] = (float(point[0]), float(point[1]))
+    if table.skips.counts.keys() & {TOO_FEW, TOO_MANY}:
         raise FieldmeanError(f"{path} needs lines of `id x y`: {table.skips}")
     if table.skips.counts:
         log.info("%s: %s", path, table.skips)

@@ -6,14 +6,8 @@ from typing import NamedTuple
 
 from fieldmean.core.units import is_unit, quantity_of_unit
 from fieldmean.tables.cells import Kind
+from fieldmean.tables.words import names_an_index
 
-INDEX_NAME = re.compile(
-    r"(#|no|nr|n°|index|idx|row|line|record|round|step|sample|seq(uence)?|id|ts|epoch|unix"
-    r"|(unix|elapsed|utc|local)?[ _]?(time|date)[ _]?(stamp|time)?|elapsed|zeit|datum|heure|fecha"
-    r"|year|month|day|hour|minute|seconds?|millis|last_changed|last_updated|unnamed: \d+)"
-    r"\.?([ _,]*[(\[].*|[ _](s|ms|sec|utc|local|insert|no|id|number|index))?",
-    re.IGNORECASE,
-)
 UNIT_WORD = r"(?:units?|uom|unit[ _]?of[ _]?measure(?:ment)?|einheit|unit[éaà]|unidad|eenheid)"
 # What a row of units has under a clock, a counter or a plain number.
 _NO_UNIT = re.compile(
@@ -65,7 +59,7 @@ def is_row_of_units(row: list[str], header: Sequence[str]) -> bool:
         return True
     cells = [cell.strip("()[]") for cell in row if cell]
     units = [cell for cell in cells if is_unit(cell)]
-    begins_a_header = INDEX_NAME.fullmatch(row[0]) and not INDEX_NAME.fullmatch(header[0])
+    begins_a_header = names_an_index(row[0]) and not names_an_index(header[0])
     if not units or (begins_a_header and not any(map(_DEGREES.search, units))):
         return False
     known = sum(bool(quantity_of_unit(cell) or _NO_UNIT.fullmatch(cell)) for cell in cells)

@@ -35,6 +35,9 @@ class Layout:
     first_row: int  # how many lines come before the data
     rows: tuple[list[str], ...]  # the first rows of data
 
+    def heading(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row) and row[column]]
 

@@ -11,9 +11,10 @@ from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.units import quantity_of
 from fieldmean.tables.column_units import VALUE_NAMES
 from fieldmean.tables.quantities import Series, find_mixture
-from fieldmean.tables.roles import Roles, words_of
+from fieldmean.tables.roles import Role
 from fieldmean.tables.rows import Row
 from fieldmean.tables.table import Table
+from fieldmean.tables.words import words_of
 
 _ID_NAME = re.compile(
     r"(entity|node|sensor|mote|device|station|probe)s? ?(id|name)?|id|name|numer sta"
@@ -33,13 +34,13 @@ _QUANTITY_NAME = re.compile(
 )
 
 
-def find_id_column(table: Table, roles: Roles) -> int | None:
+def find_id_column(table: Table) -> int | None:
     """The column that its heading, or its run of values, shows to name the sensors."""
-    labels = [c for c in label_columns(table, roles) if len(set(table.sample(c))) > 1]
+    labels = [c for c in label_columns(table) if len(set(table.sample(c))) > 1]
     found = chain(
         (column for column in range(len(table.layout.names)) if _is_headed_as_ids(table, column)),
         (column for column in labels if _PLACE_NAME.fullmatch(words_of(table.name(column)))),
-        _differing_within_a_moment(table, roles, labels),
+        _differing_within_a_moment(table, labels),
         (column for column in labels if _takes_turns(table.sample(column))),
     )
     return next(found, None)
@@ -53,9 +54,9 @@ def _is_headed_as_ids(table: Table, column: int) -> bool:
     return table.layout.kinds[column] == "text" or repeats
 
 
-def _differing_within_a_moment(table: Table, roles: Roles, labels: list[int]) -> Iterator[int]:
+def _differing_within_a_moment(table: Table, labels: list[int]) -> Iterator[int]:
     """Rows of one time differ in their sensor. Numbers must also be the same ones each time."""
-    clock = [column for column, why in roles.left.items() if why.startswith("a time")]
+    clock = table.roles.having(Role.TIME) + table.roles.having(Role.INDEX)
     moments = defaultdict(list)
     for row in table.layout.rows:
         if clock and len(row) >= table.width:
@@ -66,7 +67,7 @@ def _differing_within_a_moment(table: Table, roles: Roles, labels: list[int]) ->
     for column in labels + [c for c, kind in enumerate(table.layout.kinds) if kind == "number"]:
         groups = [sorted(row[column] for row in rows) for rows in shared]
         recur = len(groups) > 1 and groups[0] == groups[1] and all(map(str.isdigit, groups[0]))
-        is_label = column in labels or (recur and roles.readings not in ([], [column]))
+        is_label = column in labels or (recur and table.roles.readings not in ([], [column]))
         if is_label and all(len(set(group)) == len(group) for group in groups):
             yield column
 
@@ -78,15 +79,15 @@ def _takes_turns(cells: list[str]) -> bool:
     return recurs and not all(map(_PART_OF_TIME.fullmatch, cells))
 
 
-def label_columns(table: Table, roles: Roles) -> list[int]:
+def label_columns(table: Table) -> list[int]:
     """Text that may name a sensor or a quantity."""
-    texts = (column for column, why in roles.left.items() if why == "text")
+    texts = table.roles.having(Role.TEXT)
     return [column for column in texts if not _REMARK_NAME.fullmatch(words_of(table.name(column)))]
 
 
-def find_value_column(table: Table, roles: Roles, id_column: int) -> int:
+def find_value_column(table: Table, id_column: int) -> int:
     named = [c for c, name in enumerate(table.layout.names) if name.lower() in VALUE_NAMES]
-    found = named or [column for column in roles.readings if column != id_column]
+    found = named or [column for column in table.roles.readings if column != id_column]
     if len(found) == 1:
         return found[0]
     found = [column for column in found if table.sample_values(column)] or found
@@ -106,9 +107,9 @@ def where_flag(table: Table, column: int, values: list[str]) -> str:
 class SeriesCheck:
     """Notes what each row measures, as one export often holds every kind of sensor in a house."""
 
-    def __init__(self, table: Table, roles: Roles, id_column: int, value_column: int) -> None:
+    def __init__(self, table: Table, id_column: int, value_column: int) -> None:
         self._table, self._id_column = table, id_column
-        self._label = next(filter(self._names_quantities, label_columns(table, roles)), None)
+        self._label = next(filter(self._names_quantities, label_columns(table)), None)
         # By which rows can be picked, the most telling first.
         columns = (self._label, table.units.unit_columns.get(value_column), id_column)
         self._selectors = [column for column in columns if column is not None]

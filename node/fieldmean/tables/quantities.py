@@ -4,7 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
 from fieldmean.core.units import are_different_quantities, quantity_of, unit_in_name
-from fieldmean.tables.roles import words_of
+from fieldmean.tables.words import words_of
 
 Key = TypeVar("Key", bound=Hashable)
 

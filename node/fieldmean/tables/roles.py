@@ -4,26 +4,35 @@ A heading can settle that. Values alone can only raise a doubt, which the user t
 """
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from enum import StrEnum
 from itertools import pairwise
 
 from fieldmean.core.units import quantity_of
-from fieldmean.tables.table import Table
+from fieldmean.tables.column_units import ColumnUnits
+from fieldmean.tables.layout import Layout
+from fieldmean.tables.words import CLOCK_HEADING, COUNTER_HEADING, names_an_index, words_of
+
+
+class Role(StrEnum):
+    """Those that code tells apart. Any other reason to leave a column out is only shown."""
+
+    TIME = "a time"
+    INDEX = "a time or an index"
+    ID = "an id"
+    TEXT = "text"
 
 
 class _Column:
     """The heading and first values of one column."""
 
-    def __init__(self, table: Table, column: int) -> None:
-        name = table.layout.names[column] if table.layout.names else ""
-        cells = [cell for cell in table.sample(column) if cell[-1].isdigit()]
-        self.words = words_of(name)
+    def __init__(self, name: str, unit: str, cells: list[str], values: list[Decimal]) -> None:
+        cells = [cell for cell in cells if cell[-1].isdigit()]
+        self.words, self.values = words_of(name), values
         self.family = re.sub(r" ?([0-9]+|\b[a-z])$", "", self.words) if name else None
-        self.names_quantity = quantity_of(name, table.units.of(column)) not in ("", "duration")
-        self.values = table.sample_values(column)
+        self.names_quantity = quantity_of(name, unit) not in ("", "duration")
         self.largest = max((value.copy_abs() for value in self.values), default=Decimal(0))
         self.steps = [b - a for a, b in pairwise(self.values)]
         self.is_whole = all(cell.lstrip("+-").isdigit() for cell in cells)
@@ -37,35 +46,16 @@ class _Column:
         self.is_even = bool(step) and times >= max(2, 0.8 * len(self.steps))
 
 
-_CLOCK_WORDS = (
-    r"(up|run|date|unix)?time(stamp)?|dates?|years?|yyyy|yy|yr|months?|weeks?|weekday|days?|doy"
-    r"|julian|hours?|hh|minutes?|secs?|millis|micros|ticks|epoch|created|updated|received"
-    r"|yyyymm(dd(hh(mm)?)?)?|hhmm(ss)?|jahr|monat|woche|tag|stunde|sekunden?|[a-z]*zeit"
-    r"|zeitstempel|datum|annee|mois|jour|heure|ano|anno|mes|mese|dia|giorno|hora|ora|fecha"
-    r"|jaar|maand|dag|uur|tijd|rok|год|месяц|день|час"
-)
-_CLOCK_FILLERS = (
-    "of|in|at|since|start|end|boot|utc|gmt|local|unix|elapsed|mess|obs|log|s|ms|us|min|h"
-)
 # Why a column is left out, the whole of its heading, and what its values must be like.
 _BY_HEADING: Sequence[tuple[str, str, Callable[[_Column], bool]]] = (
+    (Role.TIME, CLOCK_HEADING, lambda column: column.is_integral or column.is_monotonic),
+    (Role.TIME, r"(t )?(s|ms|us|min)|t h", lambda column: column.rises > 0),
     (
-        "a time",
-        rf"(({_CLOCK_FILLERS}) )*({_CLOCK_WORDS})( ({_CLOCK_WORDS}|{_CLOCK_FILLERS}))*",
-        lambda column: column.is_integral or column.is_monotonic,
-    ),
-    ("a time", r"(t )?(s|ms|us|min)|t h", lambda column: column.rises > 0),
-    (
-        "an id",
+        Role.ID,
         r"(.* )?(id|uid|serial|sn|address)|(mote|node|sensor|device|station|entry)id|station|stn",
         lambda column: column.is_integral,
     ),
-    (
-        "a counter",
-        r"(.* )?(no|nr|num|number|nummer|index|idx|count|counter|cnt|fcnt|seq|entry|record|rec"
-        r"|recno|recnum|rowid|rownum|packet|frame|scan|cycle|iteration|zahler)",
-        lambda column: column.is_integral and column.is_monotonic,
-    ),
+    ("a counter", COUNTER_HEADING, lambda column: column.is_integral and column.is_monotonic),
     (
         "a status",
         r"(.* )?(status|flags?|qc|qa|errors?|code|crc|checksum|valid|version)|quality|qn( [0-9]+)?",
@@ -81,45 +71,83 @@ _BY_HEADING: Sequence[tuple[str, str, Callable[[_Column], bool]]] = (
     ),
     ("a setting", r"(.* )?(set ?point|target|soll(wert)?)( [cf])?", lambda column: True),
 )
+# Seconds since 1970, or a date written without separators.
+_STAMP = re.compile(r"[12][0-9]{9,}([.,][0-9]+)?")
 # These are parts of a date only when they follow one.
 _DATE_PARTS = frozenset("mm mo mon m dd dy d hr h mn mi min ss s".split())
-
-
-def words_of(name: str) -> str:
-    """`entryID (n)` gives `entry id`."""
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", name[:200]))
-    plain = unicodedata.normalize("NFKD", name.lower())
-    return " ".join(re.findall(r"[^\W_]+", re.sub("[\u0300-\u036f]", "", plain)))
 
 
 class Roles:
     """Sorts a table's columns into `readings`, `doubtful` ones and those `left` out, with why."""
 
-    def __init__(self, table: Table) -> None:
-        self._columns = {column: _Column(table, column) for column in table.value_columns()}
-        self.left = {
-            column: _kind_of_other(table, column)
-            for column in range(table.width)
-            if column not in self._columns and table.sample(column)
+    def __init__(
+        self, layout: Layout, units: ColumnUnits, values_of: Callable[[int], list[Decimal]]
+    ) -> None:
+        self._layout = layout
+        self._columns = {
+            c: _Column(layout.heading(c), units.of(c), layout.sample(c), values_of(c))
+            for c in range(len(layout.kinds))
+            if self._may_hold_numbers(c)
         }
-        self._leave_by_heading(table)
+        self.indexes = [column for column in range(len(layout.kinds)) if self._is_index(column)]
+        self._columns = {c: each for c, each in self._columns.items() if c not in self.indexes}
+        self.numeric = list(self._columns)  # with named ones that are empty so far
+        self.left = {
+            column: "units" if column in units.unit_columns.values() else self._other(column)
+            for column in range(len(layout.kinds))
+            if column not in self._columns and layout.sample(column)
+        }
+        self._leave_by_heading()
         self.doubtful = self._doubt_by_values()
         self.readings = [column for column in self._columns if column not in self.doubtful]
 
-    def _leave_by_heading(self, table: Table) -> None:
+    def having(self, role: Role) -> list[int]:
+        return [column for column, why in self.left.items() if why is role]
+
+    def _may_hold_numbers(self, column: int) -> bool:
+        layout = self._layout
+        if layout.kinds[column] != "missing":
+            return layout.kinds[column] == "number"
+        is_inner = column < len(layout.kinds) - 1
+        return bool(layout.names[column] if layout.names else is_inner or layout.sample(column))
+
+    def _is_index(self, column: int) -> bool:
+        """Whether a column says for certain when, or in which row."""
+        layout, name = self._layout, self._layout.heading(column)
+        if (kind := layout.kinds[column]) != "number":
+            return kind == "time" or (names_an_index(name) and name.lower() != "id")
+        steps, cells = self._columns[column].steps, layout.sample(column)
+        rising = bool(steps) and sum(step > 0 for step in steps) >= 0.8 * len(steps)
+        if names_an_index(name) or (rising and all(map(_STAMP.fullmatch, cells[:3]))):
+            return True
+        if column or len(layout.kinds) == 1:
+            return False
+        if name:
+            return name.lower() in ("t", "i", "n", "k") and rising and len(set(steps)) == 1
+        counting = steps.count(Decimal(1)) >= max(2 if layout.names else 4, 0.8 * len(steps))
+        is_ramp = not layout.names and 1 in self._columns and self._columns[1].steps == steps
+        return counting and cells[0] in ("0", "1") and not is_ramp
+
+    def _other(self, column: int) -> str:
+        kind, words = self._layout.kinds[column], words_of(self._layout.heading(column))
+        if column not in self.indexes:
+            return Role.TEXT if kind == "text" else "no numbers"
+        return Role.TIME if kind == "time" or re.search(CLOCK_HEADING, words) else Role.INDEX
+
+    def _leave_by_heading(self) -> None:
         reasons: dict[int, str] = {}
         for index, column in self._columns.items():
             before = reasons.get(index - 1) or self.left.get(index - 1)
-            follows_date = before == "a time" and table.layout.kinds[index - 1] == "number"
+            follows_date = before is Role.TIME and self._layout.kinds[index - 1] == "number"
             if follows_date and column.words in _DATE_PARTS and column.is_whole:
-                reasons[index] = "a time"
+                reasons[index] = Role.TIME
                 continue
             for why, heading, fits in _BY_HEADING:
                 if re.fullmatch(heading, column.words) and fits(column):
                     reasons.setdefault(index, why)
         # With nothing else beside them, dew points or visitors' counts are what the table is about.
         if not any(column.values for i, column in self._columns.items() if i not in reasons):
-            reasons = {i: why for i, why in reasons.items() if why in ("a time", "an id")}
+            reasons = {i: why for i, why in reasons.items() if why in (Role.TIME, Role.ID)}
         self.left |= reasons
         self._columns = {i: column for i, column in self._columns.items() if i not in reasons}
 
@@ -188,12 +216,3 @@ class _Company:
         if index == 0 and column.is_even and from_start:
             return True
         return column.is_whole and column.rises > (1 if index == 0 and is_large else 8)
-
-
-def _kind_of_other(table: Table, column: int) -> str:
-    if column in table.units.unit_columns.values():
-        return "units"
-    if not table.is_index(column):
-        return "text" if table.layout.kinds[column] == "text" else "no numbers"
-    is_clock = re.search(_CLOCK_WORDS, words_of(table.name(column)))
-    return "a time" if table.layout.kinds[column] == "time" or is_clock else "a time or an index"

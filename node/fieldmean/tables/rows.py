@@ -13,6 +13,7 @@ from fieldmean.tables.heading import is_row_of_units
 from fieldmean.tables.layout import Layout
 from fieldmean.tables.splitting import is_comment
 
+TOO_MANY, TOO_FEW = "with too many fields", "with too few fields"
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count"
     r"|std\.? ?(dev)?|mittelwert|gesamt|moyenne|eof|end( of \w+)?)\b[^_.-]*",
@@ -124,12 +125,12 @@ class RowReader:
         if sum(map(bool, cells)) != width and _is_prose(cells):
             return "trailer"
         if any(cells[width:]):
-            return "with too many fields"
+            return TOO_MANY
         has_key = self._is_keyed and (self._order is None or self._order[0] == 0)
         if has_key and kind_of(cells[0]) != self._layout.kinds[0]:
             return "without a time or index"
         if len(cells) < width and self._layout.dialect.is_spaced:
-            return "with too few fields"  # with spaces, nothing says which one is absent
+            return TOO_FEW  # with spaces, nothing says which one is absent
         return ""
 
     def _is_name(self, label: str) -> bool:

@@ -6,24 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
-from itertools import pairwise
 from pathlib import Path
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
+from fieldmean.core.readings.events import Fault, Reading
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.tables import TableOptions
-from fieldmean.tables.cells import (
-    AmbiguousError,
-    DecimalStyle,
-    Number,
-    is_missing,
-    kind_of,
-    parse_number,
-)
+from fieldmean.tables.cells import AmbiguousError, DecimalStyle, is_missing, kind_of, parse_number
 from fieldmean.tables.codes import MissingCodes
 from fieldmean.tables.column_units import ColumnUnits
-from fieldmean.tables.heading import INDEX_NAME
 from fieldmean.tables.layout import detect_layout
+from fieldmean.tables.roles import Roles
 from fieldmean.tables.rows import Row, RowReader, Skips
 
 _SAMPLE_LINES = 300
@@ -46,7 +39,7 @@ class Table:
         self.width = len(layout.kinds)
         self.sample = layout.sample
         cells = (cell for row in layout.rows for cell in row)
-        self._style = (
+        self.style = (
             DecimalStyle.given(options.decimal)
             if options.decimal
             else DecimalStyle.shown_by(cells, layout.dialect.delimiter)
@@ -57,10 +50,9 @@ class Table:
         for column, name in enumerate(layout.names):
             self._by_name[_folded(name)].append(column)
         self.wanted = self._parse_where(options.where or "")
-        first = [row[0] for row in layout.rows]
-        self._is_keyed = (
-            self.width > 1 and self.is_index(0) and sum(map(bool, first)) > len(first) * 0.7
-        )
+        self.roles = Roles(layout, self.units, self.sample_values)
+        is_filled = len(self.sample(0)) > 0.7 * len(layout.rows)
+        self._is_keyed = self.width > 1 and 0 in self.roles.indexes and is_filled
         self._reader = self._new_reader()
 
     @property
@@ -68,7 +60,7 @@ class Table:
         return self._reader.skips
 
     def name(self, column: int) -> str:
-        return (self.layout.names[column] if self.layout.names else "") or str(column + 1)
+        return self.layout.heading(column) or str(column + 1)
 
     def find(self, wanted: str, flag: str = "--column") -> int:
         """A column by its name, its number from 1, or the beginning of its name."""
@@ -124,38 +116,6 @@ class Table:
             return f"column{plural} " + ", ".join(str(column + 1) for column in shown) + more
         return ", ".join(f"{column + 1} {self.name(column)[:30]!r}" for column in shown) + more
 
-    def is_index(self, column: int) -> bool:
-        """Whether a column says when or in which row, and so holds no readings."""
-        if self.layout.kinds[column] == "time":
-            return True
-        name = self.layout.names[column] if self.layout.names else ""
-        if self.layout.kinds[column] != "number":
-            return bool(INDEX_NAME.fullmatch(name)) and name.lower() != "id"
-        if INDEX_NAME.fullmatch(name):
-            return True
-        steps = self._steps(column)
-        rising = bool(steps) and sum(step > 0 for step in steps) >= 0.8 * len(steps)
-        if rising and all(
-            re.fullmatch(r"[12][0-9]{9,}([.,][0-9]+)?", c) for c in self.sample(column)[:3]
-        ):
-            return True  # seconds since 1970, or a date written without separators
-        if column or self.width == 1:
-            return False
-        if name:
-            return name.lower() in ("t", "i", "n", "k") and rising and len(set(steps)) == 1
-        counting = steps.count(1) >= max(2 if self.layout.names else 4, 0.8 * len(steps))
-        is_alone = bool(self.layout.names) or self._steps(1) != steps  # or the readings are a ramp
-        return counting and self.sample(0)[0] in ("0", "1") and is_alone
-
-    def value_columns(self) -> list[int]:
-        """Those with numbers, and named ones that are empty so far."""
-        return [
-            column
-            for column, kind in enumerate(self.layout.kinds)
-            if not self.is_index(column)
-            and (kind == "number" or (kind == "missing" and self._may_fill(column)))
-        ]
-
     def rows(self, *, keyed: bool = True) -> Iterator[Row]:
         """The rows of data, from the top. Unless `keyed`, the first column may hold anything."""
         self._reader = self._new_reader(keyed=keyed)
@@ -169,26 +129,26 @@ class Table:
             else:
                 self.skips.add("left out by --where", row.line)
 
-    def number(self, row: Row, column: int) -> Number | None:
-        """The reading in a cell; None if there is none, and BadReadingError if it is unusable."""
+    def reading(self, row: Row, column: int) -> Reading | Fault | None:
+        """None if the cell holds no reading."""
         cell = row.cells[column]
         if is_missing(cell):
             self.skips.add("missing value", row.line)
             return None
         if column == row.cut_at and self._looks_cut(cell, column):
             self.skips.add("cut short", row.line)
-            raise BadReadingError(f"line {row.line}: {cell[:40]!r} looks cut short")
+            return Fault(f"line {row.line}: {cell[:40]!r} looks cut short")
         try:
-            number = parse_number(cell, self._style)
+            number = parse_number(cell, self.style)
         except BadReadingError as error:
             self.skips.add("not a number", row.line)
-            raise BadReadingError(f"line {row.line}: {error}") from None
+            return Fault(f"line {row.line}: {error}")
         except AmbiguousError as error:
             raise AmbiguousError(f"{self.path}, line {row.line}: {error}") from None
         if self._codes.is_code(column, number.value):
             self.skips.add(f"missing value written as {number.value.normalize():f}", row.line)
             return None
-        return number if number.unit else Number(number.value, self.units.of(column, row.cells))
+        return number if number.unit else Reading(number.value, self.units.of(column, row.cells))
 
     def sample_values(self, column: int) -> list[Decimal]:
         """The numbers in the first rows, without any that may stand for a missing one."""
@@ -203,7 +163,7 @@ class Table:
 
     def _value(self, cell: str) -> Decimal | None:
         with contextlib.suppress(BadReadingError, AmbiguousError):
-            return None if is_missing(cell) else parse_number(cell, self._style).value
+            return None if is_missing(cell) else parse_number(cell, self.style).value
         return None
 
     def _all_values(self) -> Iterator[tuple[int, Decimal]]:
@@ -234,16 +194,6 @@ class Table:
         if is_plain:
             return name
         return f"{number}-{number}" if number in self._by_name else number
-
-    def _may_fill(self, column: int) -> bool:
-        if self.layout.names:
-            return bool(self.layout.names[column])
-        return column < self.width - 1 or bool(self.sample(column))
-
-    def _steps(self, column: int) -> list[float]:
-        cells = [cell for cell in self.sample(column) if re.fullmatch(r"[0-9]+([.,][0-9]+)?", cell)]
-        values = [float(cell.replace(",", ".")) for cell in cells]
-        return [round(b - a, 6) for a, b in pairwise(values)]
 
     def _looks_cut(self, cell: str, column: int) -> bool:
         """In a row that ends early: is the last value less complete than all the others?"""

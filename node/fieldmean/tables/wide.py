@@ -9,17 +9,16 @@ from fieldmean.core.units import are_different_quantities, is_unit, quantity_of
 from fieldmean.runtime.logs import log
 from fieldmean.tables.long import label_columns
 from fieldmean.tables.quantities import Series, find_mixture
-from fieldmean.tables.roles import Roles
 from fieldmean.tables.table import Table
 
 
-def node_columns(table: Table, roles: Roles, chosen: str | None) -> list[int]:
+def node_columns(table: Table, chosen: str | None) -> list[int]:
     if chosen:
         columns = table.find_all(chosen, "--node-columns")
         others = sorted(set(range(table.width)) - set(columns))
         left = dict.fromkeys(filter(table.sample, others), "not in --node-columns")
     else:
-        columns, left = _judge(table, roles)
+        columns, left = _judge(table)
         _warn_of_sizes(table, columns)
     if columns:
         log.info("%s: took as nodes %s", table.path, table.listing(columns))
@@ -35,11 +34,12 @@ def report_left(table: Table, left: dict[int, str], advice: str = "") -> None:
         log.info("%s: left out %s%s", table.path, ", ".join(reasons), advice)
 
 
-def _judge(table: Table, roles: Roles) -> tuple[list[int], dict[int, str]]:
+def _judge(table: Table) -> tuple[list[int], dict[int, str]]:
+    roles = table.roles
     series = _with_bracketed_units({column: _series(table, column) for column in roles.readings})
     filled = {column: each for column, each in series.items() if table.sample_values(column)}
     if mixture := find_mixture(filled):
-        labels = [c for c in label_columns(table, roles) if len(set(table.sample(c))) > 1]
+        labels = [c for c in label_columns(table) if len(set(table.sample(c))) > 1]
         labels += [c for c in filled if not filled[c].quantity and _may_be_ids(table.sample(c))]
         if_long = (
             f"; or if each row is one sensor's, give --id-column {table.spelling(labels[:1])} "
@@ -73,8 +73,7 @@ def _may_be_ids(cells: list[str]) -> bool:
 
 
 def _series(table: Table, column: int) -> Series:
-    name = table.layout.names[column] if table.layout.names else ""
-    below = table.layout.units[column]
+    name, below = table.layout.heading(column), table.layout.units[column]
     return Series(name or f"column {column + 1}", table.units.of(column) or below.strip("-"))
 
 

@@ -1,10 +1,10 @@
 """Standing advice about a source: what is not a bad reading, yet should not pass in silence."""
 
+from fieldmean.core.errors import printable
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_TEXT
 from fieldmean.core.readings.scale_watch import ScaleWatch
 from fieldmean.core.units import CELSIUS, quantity_of
-from fieldmean.runtime.logs import Throttle, printable
 
 _DIRECTIONS = (
     "directions cannot be averaged this way: 350° and 10° give 180°. "
@@ -19,7 +19,7 @@ class Advice:
         """`name` is the field, column or topic level that the readings come from."""
         self._name = name
         self._standing: dict[str, str] = {}
-        self._throttle = Throttle()
+        self._unlogged: list[tuple[str, str]] = []
         self._scale = ScaleWatch()
         self._unit: str | None = None
         self._untaken = 0
@@ -28,10 +28,18 @@ class Advice:
     def __str__(self) -> str:
         return printable("; ".join(filter(None, self._standing.values())))[:MAX_TEXT]
 
+    def warn(self, kind: str, text: str) -> None:
+        self._unlogged.append((kind, text))
+
+    def to_log(self) -> list[tuple[str, str]]:
+        """The kind and text of each warning since the last call."""
+        warnings, self._unlogged = self._unlogged, []
+        return warnings
+
     def note(self, kind: str, text: str) -> None:
         """Give the advice of this kind, or with no text, take it back. It is logged when new."""
         if text and not self._standing.get(kind):
-            self._throttle.warn(kind, text)
+            self.warn(kind, text)
         self._standing[kind] = text
 
     def untaken(self, cause: str, *, is_logged: bool = False) -> None:

@@ -1,59 +1,67 @@
 """From a source's number to the node's reading: scale, offset, conversion, then limits."""
 
+import functools
 import math
 from decimal import Decimal
 from fractions import Fraction
+from typing import Protocol
 
+from fieldmean.core import units
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import exact, to_fixed
-from fieldmean.core.units import (
-    ABSOLUTE_ZERO_C,
-    CELSIUS,
-    Conversion,
-    canonical_unit,
-    conversion,
-    convert,
-    is_standardized,
-    quantity_of_unit,
-)
-from fieldmean.options.readings import CalibrationOptions
+from fieldmean.core.units import Conversion
 
 _PREFIX_STEPS = frozenset(Fraction(10) ** power for power in (-6, -3, 3, 6))
+
+
+class Given(Protocol):
+    """What the user has said of the source."""
+
+    unit: str | None
+    scale: Decimal
+    offset: Decimal
+    min: Decimal | None
+    max: Decimal | None
 
 
 class Calibration:
     """Gives all readings in one unit, where they convert: that of --unit, or else of the first."""
 
-    def __init__(self, options: CalibrationOptions) -> None:
+    def __init__(self, options: Given) -> None:
         if options.min is not None and options.max is not None and options.min > options.max:
             raise FieldmeanError(f"--min {options.min} is above --max {options.max}")
-        self.unit = canonical_unit(options.unit or "")
+        self.unit = units.canonical_unit(options.unit or "")
         self.doubt = ""  # what only the user can settle
         self._options = options
         self._scale, self._offset = Fraction(options.scale), Fraction(options.offset)
-        self._stated = ""
-        self._scaled_unit = options.unit or ""
+        self.stated: dict[str, str] = {}  # the last unit of each sensor
+        # Exact arithmetic is slow, and a sensor's values repeat.
+        self._known = functools.lru_cache(1024)(self._calibrate)
 
     def __str__(self) -> str:
         """Equal for two calibrations whose readings may be averaged together."""
-        one, unit = convert(Fraction(1), self._options.unit or "")
+        one, unit = units.convert(Fraction(1), self._options.unit or "")
         return f"x{self._scale} +{self._offset} (1={one}{unit})"
 
-    def apply(self, number: Decimal, unit: str = "") -> tuple[int, str]:
-        """The reading in fixed point, and its unit."""
-        options = self._options
-        if unit != self._stated and (unit or options.unit):  # else the last unit still holds
-            self._stated, self._scaled_unit = unit, self._unit_once_scaled(unit)
-        value = exact(number) * self._scale + self._offset
-        value, unit = convert(value, self._scaled_unit, self.unit)
+    def apply(self, number: Decimal, unit: str = "", sensor: str = "") -> tuple[int, str]:
+        """The reading in fixed point, and its unit. Without --unit, the one that a sensor has
+        stated holds until it states another."""
+        if not self._options.unit:
+            unit = self.stated[sensor] = unit or self.stated.get(sensor, "")
+        fixed, unit = self._known(str(number), unit, self.unit)
+        self.unit = self.unit or unit
+        return fixed, unit
+
+    def _calibrate(self, number: str, stated: str, target: str) -> tuple[int, str]:
+        options, value = self._options, exact(Decimal(number)) * self._scale + self._offset
+        value, unit = units.convert(value, self._unit_once_scaled(stated), target)
         fixed = to_fixed(value)
         if options.min is not None and value < options.min:
             raise BadReadingError(f"{float(value):g} is below --min {options.min}")
         if options.max is not None and value > options.max:
             raise BadReadingError(f"{float(value):g} is above --max {options.max}")
-        if unit == CELSIUS and value < ABSOLUTE_ZERO_C:
+        if unit == units.CELSIUS and value < units.ABSOLUTE_ZERO_C:
             raise BadReadingError(f"{float(value):g} °C is below absolute zero")
-        self.unit = self.unit or unit
         return fixed, unit
 
     def _unit_once_scaled(self, stated: str) -> str:
@@ -61,13 +69,13 @@ class Calibration:
         given = self._options.unit or ""
         if not stated:
             return given
-        if way := conversion(stated, given):
+        if way := units.conversion(stated, given):
             return given if self._is_nearer_to(way) else stated
-        if is_standardized(stated):
-            way = conversion(stated, CELSIUS)
-            return CELSIUS if way and self._offset and self._is_just(way) else stated
+        if units.is_standardized(stated):
+            way = units.conversion(stated, units.CELSIUS)
+            return units.CELSIUS if way and self._offset and self._is_just(way) else stated
         if given:  # a sensor's volts may be scaled into degrees
-            is_known = quantity_of_unit(stated) and quantity_of_unit(given)
+            is_known = units.quantity_of_unit(stated) and units.quantity_of_unit(given)
             return stated if is_known and self._scale == 1 else given
         if self._scale in _PREFIX_STEPS:
             self.doubt = (

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from fieldmean.core.errors import printable
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
 from fieldmean.core.readings.window import LocalMean
@@ -48,7 +49,7 @@ class Sensor:
 
     def withdraw(self, why: str, now: float) -> None:
         """Stay out of the average until the next reading."""
-        self._absence = why[:MAX_TEXT]
+        self._absence = printable(why[:MAX_TEXT])
         self.local.release(now)
 
     def read_in(self, unit: str) -> None:
@@ -72,7 +73,7 @@ class Sensor:
 
     def add_fault(self, cause: str) -> None:
         self.faults += 1
-        self.last_fault = cause[:MAX_TEXT]
+        self.last_fault = printable(cause[:MAX_TEXT])
 
     def why_out(self, now: float) -> str:
         """Why this sensor is not part of the average; empty if it is."""

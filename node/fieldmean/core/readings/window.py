@@ -93,8 +93,7 @@ class LocalMean:
         """Drop what has left the window. The newest bucket stays, so that there is a mean."""
         while len(self.buckets) > 1 and self._has_left(self.buckets[0], now):
             oldest = self.buckets.popleft()
-            self._total -= oldest.total
-            self._count -= oldest.count
+            self._grow(oldest, -oldest.total, -oldest.count)
 
     def _sums(self) -> tuple[int, int]:
         return self._total, self._count

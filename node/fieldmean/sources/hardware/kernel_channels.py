@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fieldmean.core.units import CELSIUS
-from fieldmean.sources.hardware.sysfs import read_attribute, sysfs
+from fieldmean.sources.hardware.sysfs import read_attribute, read_optional, sysfs
 
 
 class Kind(NamedTuple):
@@ -77,9 +77,7 @@ class Device(NamedTuple):
         return channels
 
     def label(self, channel: Channel) -> str:
-        with contextlib.suppress(OSError):
-            return read_attribute(self.folder / f"{channel.stem}_label")
-        return ""
+        return read_optional(self.folder / f"{channel.stem}_label")
 
     def pick(self, wanted: str) -> dict[str, Channel]:
         """The channels with this name, number or label. A number alone is a temperature's."""

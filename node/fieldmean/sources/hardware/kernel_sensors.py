@@ -3,13 +3,12 @@
 A device's number changes between boots, so it is found again by name at every read.
 """
 
-import contextlib
 from decimal import Decimal
 from pathlib import Path
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
+from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.hardware.kernel_channels import Channel, Device, find_devices
 from fieldmean.sources.hardware.kernel_drivers import (
     Raw,
@@ -18,7 +17,7 @@ from fieldmean.sources.hardware.kernel_drivers import (
     is_rescaled,
     mended,
 )
-from fieldmean.sources.hardware.sysfs import read_attribute
+from fieldmean.sources.hardware.sysfs import read_attribute, read_optional
 from fieldmean.sources.polling import PolledSource
 
 _DHT_CACHE_S = 2.1  # sooner than this, the dht11 driver repeats its last reading
@@ -27,12 +26,11 @@ _ALARMS = {"{}_fault": "1", "{}_enable": "0", "fault_oc": "1", "fault_ovuv": "1"
 
 class KernelSource(PolledSource):
     def __init__(self, bus: str, name: str, options: SourceOptions) -> None:
-        super().__init__(options)
+        super().__init__(SourceTraits(f"{bus}:{name} {options.channel}"), options)
         if (bus, options.channel) == ("hwmon", "pressure"):
             raise FieldmeanError("hwmon has no pressure channel")
         self._bus, self._name, self._options = bus, name.lower(), options
         self._has_read = False
-        self.identity = f"{bus}:{name} {options.channel}"
 
     def read(self) -> Event:
         try:
@@ -100,22 +98,16 @@ class KernelSource(PolledSource):
 
     def _check(self, device: Device, channel: Channel, raw: Raw) -> None:
         for pattern, alarm in _ALARMS.items():
-            if _optional(path := device.folder / pattern.format(channel.stem)) == alarm:
+            if read_optional(path := device.folder / pattern.format(channel.stem)) == alarm:
                 raise BadReadingError(f"{device.name} has no valid reading: {path.name} is {alarm}")
         is_zero_dht = device.name.startswith("dht") and not raw.value
-        if is_zero_dht and _optional(device.folder / "in_humidityrelative_input") == "0":
+        if is_zero_dht and read_optional(device.folder / "in_humidityrelative_input") == "0":
             raise BadReadingError(f"{device.name} gave only zeros, which pass its checksum")
         if device.name == "max31865" and not (raw.offset or self._options.offset):
             raise BadReadingError(
                 "max31865 gives a resistance, not a temperature: "
                 "with a 400 Ω reference and a Pt100, give --offset -256"
             )
-
-
-def _optional(path: Path) -> str:
-    with contextlib.suppress(OSError):
-        return read_attribute(path)
-    return ""
 
 
 def _raw(folder: Path, channel: Channel) -> Raw:

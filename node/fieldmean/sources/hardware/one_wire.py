@@ -4,9 +4,9 @@ import re
 from decimal import Decimal
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits
 from fieldmean.core.units import CELSIUS
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.base import Event, Fault, Reading
 from fieldmean.sources.hardware.sysfs import read_attribute, sysfs
 from fieldmean.sources.polling import PolledSource
 
@@ -58,13 +58,12 @@ def _thermocouple(scratchpad: bytes, probe: str) -> Reading | Fault:
 
 class OneWireSource(PolledSource):
     def __init__(self, probe: str, options: SourceOptions) -> None:
-        super().__init__(options)
+        super().__init__(SourceTraits("w1"), options)
         self._probe = probe.lower()
         if probe and not re.fullmatch(rf"({'|'.join(_FAMILIES)})-[0-9a-z]+", self._probe):
             raise FieldmeanError(
                 f"w1:{probe} is not a thermometer's id, such as w1:28-0316a2794aff"
             )
-        self.identity = "w1"
 
     def read(self) -> Event:
         if not self._probe:

@@ -1,5 +1,6 @@
 """Where the kernel shows sensors."""
 
+import contextlib
 import os
 from pathlib import Path
 
@@ -11,3 +12,9 @@ def sysfs() -> Path:
 def read_attribute(path: Path) -> str:
     with path.open("rb") as file:
         return file.read(4096).decode("ascii", "replace").strip()
+
+
+def read_optional(path: Path) -> str:
+    with contextlib.suppress(OSError):
+        return read_attribute(path)
+    return ""

@@ -6,15 +6,16 @@ from collections.abc import AsyncGenerator, Iterator
 from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.events import Event, Fault, SourceTraits
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.source import SourceOptions
 from fieldmean.options.tables import TableOptions
-from fieldmean.sources.base import Event, Fault, Habits, LiveSource
+from fieldmean.runtime.tasks import in_daemon_thread
+from fieldmean.sources.base import LiveSource
 from fieldmean.sources.logs.bookmark import Bookmark
-from fieldmean.sources.logs.column import event_in, pick_column, warn_of_several_sensors
-from fieldmean.sources.logs.tail import GrowingFile
-from fieldmean.sources.polling import in_thread
+from fieldmean.sources.logs.column import pick_column, warn_of_several_sensors
+from fieldmean.sources.logs.tail import FileTail
 from fieldmean.tables.cells import AmbiguousError
 from fieldmean.tables.layout import detect_layout
 from fieldmean.tables.table import Table, first_lines, require_regular
@@ -23,8 +24,8 @@ from fieldmean.tables.table import Table, first_lines, require_regular
 class FollowedCsvSource(LiveSource):
     def __init__(self, path: Path, options: SourceOptions) -> None:
         # Not resolved: a link such as current.csv may point to another file each day.
-        self.identity = f"csv:{path.absolute()} following {options.column}{options.row_choice}"
-        self.habits = Habits(options.column or "")
+        identity = f"csv:{path.absolute()} following {options.column}{options.row_choice}"
+        self.traits = SourceTraits(identity, options.column or "")
         self._path, self._options = path, options
         self._bookmark = Bookmark(path, options) if isinstance(options, NodeOptions) else None
         require_regular(path)
@@ -32,16 +33,16 @@ class FollowedCsvSource(LiveSource):
         # A mistake in the flags is refused now. Later on, no file may end the node.
         if finished := [line for line in lines if line.finished]:
             table = Table(path, options, finished)
-            if table.value_columns() and table.layout.rows:
-                self.habits = Habits(table.name(pick_column(table, options.column)))
+            if table.roles.numeric and table.layout.rows:
+                self.traits = SourceTraits(identity, table.name(pick_column(table, options.column)))
                 warn_of_several_sensors(table)
 
     async def events(self) -> AsyncGenerator[Event, None]:
-        last = await in_thread(self._bookmark.take) if self._bookmark else None
+        last = await in_daemon_thread(self._bookmark.take) if self._bookmark else None
         log = FollowedLog(self._path, self._options, last.number if last else 0)
         try:
             while True:
-                for line, event in await in_thread(log.poll):
+                for line, event in await in_daemon_thread(log.poll):
                     last = line or last
                     yield event
                 await asyncio.sleep(0 if log.has_more else self._options.interval)
@@ -55,7 +56,7 @@ class FollowedLog:
     def __init__(self, path: Path, options: SourceOptions, after_line: int = 0) -> None:
         self.has_more = False
         self._path, self._options = path, options
-        self._file = GrowingFile(path, options.encoding)
+        self._file = FileTail(path, options.encoding)
         self._part = _Part(path, options, [], after_line)
 
     def close(self) -> None:
@@ -140,7 +141,7 @@ class _Part:
             if row.line > done:
                 self._done = row.line
                 try:
-                    event = event_in(table, row, self._column)
+                    event = table.reading(row, self._column)
                 except AmbiguousError as error:
                     event = Fault(str(error))
                 yield by_number[row.line], event

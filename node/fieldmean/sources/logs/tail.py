@@ -13,13 +13,13 @@ _CHUNK_BYTES = 1 << 16
 _TAIL_BYTES = 256
 
 
-class Growth(NamedTuple):
+class NewLines(NamedTuple):
     lines: list[Line]
     is_new_file: bool = False  # the lines are the last of a file, and another one follows
     has_more: bool = False
 
 
-class GrowingFile:
+class FileTail:
     """A file continues the one before it if it has the same bytes where reading stopped. So a log
     that is replaced by a longer copy of itself, as by rsync, is not read twice."""
 
@@ -32,7 +32,7 @@ class GrowingFile:
         if self._file:
             self._file.close()
 
-    def read(self) -> Growth:
+    def read(self) -> NewLines:
         """The lines that have been finished since the last call."""
         self._file = self._file or self._path.open("rb", buffering=0)
         if not self._continues(self._file):
@@ -40,15 +40,15 @@ class GrowingFile:
         chunk = os.pread(self._file.fileno(), _CHUNK_BYTES, self._offset)
         # A byte or two cannot show their encoding.
         if len(chunk) > 3 or (chunk and (self._decoder or chunk.endswith(b"\n"))):
-            return Growth(self._lines_of(chunk), has_more=True)
+            return NewLines(self._lines_of(chunk), has_more=True)
         named = self._path.stat()
         # A logger writes to the old file until it is told, so the new one counts once it is used.
         if not named.st_size or os.path.samestat(named, os.fstat(self._file.fileno())):
-            return Growth([])
+            return NewLines([])
         old, self._file = self._file, self._path.open("rb", buffering=0)
         with old:
             last_words = os.pread(old.fileno(), _CHUNK_BYTES, self._offset)
-        return Growth(self._lines_of(last_words) if last_words else [], has_more=True)
+        return NewLines(self._lines_of(last_words) if last_words else [], has_more=True)
 
     def _begin(self) -> None:
         self._offset, self._number = 0, 0
@@ -60,10 +60,10 @@ class GrowingFile:
         length = len(self._tail)
         return os.pread(file.fileno(), length, self._offset - length) == self._tail
 
-    def _start_again(self) -> Growth:
+    def _start_again(self) -> NewLines:
         last = list(lines_in(self._number + 1, self._unfinished))
         self._begin()
-        return Growth(last, is_new_file=True, has_more=True)
+        return NewLines(last, is_new_file=True, has_more=True)
 
     def _lines_of(self, chunk: bytes) -> list[Line]:
         if not self._decoder:

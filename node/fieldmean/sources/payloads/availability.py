@@ -4,13 +4,15 @@ import contextlib
 import math
 
 from fieldmean.core.errors import BadReadingError
+from fieldmean.core.readings.events import Event, Fault, Gone, Reading
 from fieldmean.files.text import decode_bytes
-from fieldmean.sources.base import Event, Fault, Gone, Reading
 from fieldmean.sources.payloads.documents import is_json, parse_json
 from fieldmean.sources.payloads.places import follow
-from fieldmean.sources.payloads.senders import SENDERS
 
 _KEYS = ("state", "status", "availability", "online", "available", "connected")
+# With Homie's states. A device that is `sleeping` has said so, and its last value holds.
+_ONLINE = "online true 1 on up available connected ready sleeping alert".split()
+_OFFLINE = "offline false 0 off down unavailable disconnected init lost".split()
 _EARLY_S = 10.0  # a device that comes back may send its reading just before it says so
 
 
@@ -21,7 +23,7 @@ def is_online(text: str) -> bool | None:
             document = parse_json(text)
             text = next((str(at.value) for key in _KEYS if (at := follow(document, key))), "")
     word = text.strip('"').lower()
-    return next((s.availability[word] for s in SENDERS if word in s.availability), None)
+    return word in _ONLINE if word in _ONLINE + _OFFLINE else None
 
 
 class Availability:

@@ -10,12 +10,16 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from fieldmean.sources.base import Rival
+from fieldmean.core.readings.events import Rival
 from fieldmean.sources.payloads.places import Place, follow
-from fieldmean.sources.payloads.senders import SENDERS
 
 _REMEMBERED = 8
 _REPLACED_AFTER_S = 600.0
+# Each names a device. Those after a `+` do so only beside the first, as rtl_433 has them.
+_NAME_KEYS = (
+    "device_id deviceId dev_id sensor_id sensorId node_id entity_id mac device sensor Device src "
+    "end_device_ids.device_id deviceInfo.devEui devEUI model+id+channel senml_name bn"
+).split()
 _KINDS = frozenset({"model", "sensor", "type", "channel", "protocol"})  # shared by many devices
 
 
@@ -28,7 +32,7 @@ class Device(NamedTuple):
     def at(cls, place: Place, topic: str, label: str) -> "Device":
         names: dict[str, str] = {}
         for node in place.objects:
-            for keys in (keys for sender in SENDERS for keys in sender.device_keys):
+            for keys in (group.split("+") for group in _NAME_KEYS):
                 values = {key: _name(node, key, place) for key in keys}
                 names |= {key: text for key, text in values.items() if text and values[keys[0]]}
         return cls(topic, label, names)

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from fieldmean.core.errors import BadReadingError
 from fieldmean.sources.payloads.places import Json
-from fieldmean.sources.payloads.senders import SENDERS
+from fieldmean.sources.payloads.senders import senml
 
 _JSON_START = re.compile(r'\{|\[\s*[-\[\]{"0-9]')
 _LABEL = re.compile(
@@ -28,8 +28,7 @@ def parse_json(text: str) -> object:
         if len(lines) < 2 or not all(line[0] + line[-1] == "{}" for line in lines):
             raise BadReadingError(f"broken JSON: {text[:40]!r}") from None
         return list(map(parse_json, lines))
-    for sender in SENDERS:
-        sender.resolve(document)
+    senml.resolve(document)
     return document
 
 

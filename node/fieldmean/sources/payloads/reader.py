@@ -4,24 +4,28 @@ What is peculiar to one sender is in `senders/`. No message is an error: each gi
 """
 
 import shlex
+import time
 from collections.abc import Iterator
 from decimal import Decimal
 from itertools import islice
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits, Unrelated
 from fieldmean.core.units import quantity_of
 from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.logs import printable
-from fieldmean.sources.base import Event, Fault, Passed, Reading, from_text
+from fieldmean.sources.base import from_text
 from fieldmean.sources.payloads.devices import Device, Devices
 from fieldmean.sources.payloads.documents import is_json, parse_json, parse_pairs
 from fieldmean.sources.payloads.places import Place, as_object, is_number, locate, places, values_of
-from fieldmean.sources.payloads.senders import SENDERS
+from fieldmean.sources.payloads.senders import shelly, zigbee2mqtt
 from fieldmean.sources.payloads.stated_units import is_plain, telling_name, unit_at
 
 _OUTAGES = ("unavailable", "offline")
+_RETAINED = "a retained message may be days old; --accept-retained counts it"
+_OLD_AFTER_S = 300
 _FIELDS_SHOWN = 6
 _PLACES_SEARCHED = 500
 _MAX_UNIT = 24
@@ -45,23 +49,17 @@ class PayloadReader:
         self._takes_bare = not (options.field and is_shared)
         self._has_had_bare = False
 
-    def identify(self, source: str) -> str:
-        return f"{source} {self._field} {self._options.match or ''}".strip()
+    def traits(self, source: str, topic: str = "") -> SourceTraits:
+        identity = f"{source} {self._field} {self._options.match or ''}".strip()
+        return SourceTraits(identity, telling_name([*topic.split("/"), *self._field.split(".")]))
 
-    def name(self, topic: str = "") -> str:
-        """What the readings are called."""
-        return telling_name([*topic.split("/"), *self._field.split(".")])
-
-    def read(self, topic: str, payload: bytes, retained: bool, wall_time: float) -> Event:
-        if len(payload) > MAX_MESSAGE_BYTES:
+    def read(self, topic: str, payload: bytes | str, *, retained: bool = False) -> Event:
+        if isinstance(payload, bytes) and len(payload) > MAX_MESSAGE_BYTES:
             return Fault(f"a message of over {MAX_MESSAGE_BYTES} bytes", is_of_value=False)
-        return self.read_text(topic, decode_bytes(payload), retained, wall_time)
-
-    def read_text(self, topic: str, text: str, retained: bool, wall_time: float) -> Event:
-        if not (text := text.strip()):
+        if not (text := (payload if isinstance(payload, str) else decode_bytes(payload)).strip()):
             return None  # how a retained message is cleared
         try:
-            return self._event(topic, text, retained, wall_time)
+            return self._event(topic, text, retained, time.time())
         except BadReadingError as error:
             return Fault(str(error), is_of_value=False)
         except RecursionError:
@@ -76,17 +74,17 @@ class PayloadReader:
         if not isinstance(place, Place):
             return place
         top = place.objects[0]
-        seen_at = next((at for s in SENDERS if (at := s.seen_at(top)) is not None), None)
-        age_s = None if seen_at is None else wall_time - seen_at
-        unwanted = retained and not self._options.accept_retained
-        if cause := _first(s.why_stale(age_s, unwanted) for s in SENDERS):
-            return Fault(cause, is_of_value=False)
+        seen_at = zigbee2mqtt.last_seen(top)
+        if seen_at is not None and (age_s := wall_time - seen_at) > _OLD_AFTER_S:
+            return Fault(f"an old value: its last_seen is {age_s:.0f} s ago", is_of_value=False)
+        if seen_at is None and retained and not self._options.accept_retained:
+            return Fault(_RETAINED, is_of_value=False)
         device = Device.at(place, topic, "" if self._field else place.key)
         event = self._value_at(place, topic)
         if isinstance(event, Fault) and self._devices.is_other(device):
             return event._replace(is_of_value=False)
         # Radios repeat each report, and a reconnection brings a retained one again.
-        stamp = seen_at or _first(top.get(s.stamp_key, "") for s in SENDERS if s.stamp_key)
+        stamp = seen_at or top.get("time") or ""
         last, self._last_report = self._last_report, (stamp, event, device.names)
         if (stamp or retained) and last == self._last_report:
             return None
@@ -94,18 +92,18 @@ class PayloadReader:
             return event
         if rival := self._devices.rival(device, event.value, wall_time):
             return rival
-        keys = (s.probe_key for s in SENDERS if s.probe_key and s.probe_key in place.holder)
-        self._probe = {key: str(place.holder[key])[:64] for key in keys}
+        # Tasmota renumbers its probes when one drops out, but each keeps its Id.
+        self._probe = {"Id": str(place.holder["Id"])[:64]} if "Id" in place.holder else {}
         probe = printable("".join(self._probe.values()))
         return event._replace(device=probe, is_replayed=retained, doubt=self._devices.advice)
 
-    def _find(self, text: str) -> Place | Passed:
+    def _find(self, text: str) -> Place | Unrelated:
         bare = Place(({"": text},), ("",))
         if is_json(text):
             document = parse_json(text)
         elif isinstance(from_text(text, self._options.decimal), Reading):
             if not self._takes_bare:
-                return Passed(f"{text[:40]!r} is a bare number, which needs no --field")
+                return Unrelated(f"{text[:40]!r} is a bare number, which needs no --field")
             if not self._has_had_bare:  # a labelled line before it was a program's greeting
                 self._has_had_bare, self._devices = True, Devices(self._match)
             return bare
@@ -114,7 +112,7 @@ class PayloadReader:
         if self._field:
             self._takes_bare = False
             found = locate(document, self._field, self._match or self._probe)
-            return found or Passed(self._why_not_found(document, text))
+            return found or Unrelated(self._why_not_found(document, text))
         fields = list(self._fields(document))
         if not is_json(text):
             if not fields:
@@ -148,8 +146,7 @@ class PayloadReader:
             return event
         unit = event.unit or unit_at(place, topic, given)
         reading = Reading(event.value, printable(" ".join(unit.split()))[:_MAX_UNIT])
-        with_unit = reading._replace(unit=reading.unit or given)
-        cause = _first(s.why_faulty(with_unit, place, topic) for s in SENDERS)
+        cause = shelly.why_faulty(reading._replace(unit=reading.unit or given), place, topic)
         return Fault(cause) if cause else reading
 
     def _fields(self, document: object) -> Iterator[Place]:
@@ -172,7 +169,3 @@ def _choices(fields: list[Place], text: str) -> str:
     fields = sorted(fields, key=lambda p: not (is_plain(p.key) or quantity_of(p.key)))
     paths = [shlex.quote(".".join(place.keys)[:100]) for place in fields[:_FIELDS_SHOWN]]
     return f"; try --field {' or '.join(paths)}" if paths else f"; it is {text[:80]}"
-
-
-def _first(answers: Iterator[str]) -> str:
-    return next(filter(None, answers), "")

@@ -1,4 +1,4 @@
-"""Where a message may state the unit of a value. `core.units` decides what each means."""
+"""Where a message may state the unit of a value. `core.units` says what a spelling means."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from fieldmean.core.units import (
     unit_in_name,
 )
 from fieldmean.sources.payloads.places import Json, Place, as_object, follow, is_number
-from fieldmean.sources.payloads.senders import SENDERS
+from fieldmean.sources.payloads.senders import shelly, tasmota, zigbee2mqtt
 
 # Keys and topic levels that say nothing of what is measured.
 _PLAIN_NAMES = frozenset("value val v state reading data result measurement wert".split())
@@ -37,9 +37,8 @@ def telling_name(names: list[str] | tuple[str, ...]) -> str:
 def unit_at(place: Place, topic: str, given: str) -> str:
     """The nearest statement wins. `given` is --unit, which only outranks a guess from the topic."""
     name = telling_name(place.keys)
-    units = [sender.key_units.get(place.key, "") for sender in SENDERS]
-    units.append(unit_in_name(place.key))
-    if not any(sender.has_display_unit(place, topic) for sender in SENDERS):
+    units = [shelly.KEY_UNITS.get(place.key, ""), unit_in_name(place.key)]
+    if not zigbee2mqtt.has_display_unit(place, topic):
         units += _beside(place, name)
     units.append(unit_in_name(name) if name else _in_topic(topic.split("/"), given))
     return next(filter(None, units), "")
@@ -56,9 +55,8 @@ def _in_topic(levels: list[str], given: str) -> str:
 
 def _beside(place: Place, name: str) -> Iterator[str]:
     key, quantity = place.key, quantity_of(name)
-    for sender in SENDERS:
-        if unit_key := sender.unit_keys.get(key.rstrip("0123456789")):
-            yield from (_text(node, unit_key) for node in reversed(place.objects))
+    for unit_key in tasmota.unit_keys(key):
+        yield from (_text(node, unit_key) for node in reversed(place.objects))
     own = [_text(place.holder, pattern.format(key)) for pattern in _OWN_UNIT_KEYS]
     for node, group in zip(place.objects[:-1], place.keys, strict=False):
         own += [_text(node, f"{table}.{key}") for table in (f"{group}_units", "units")]

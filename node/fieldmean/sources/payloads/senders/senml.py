@@ -4,10 +4,9 @@ import contextlib
 from decimal import Decimal
 
 from fieldmean.sources.payloads.places import Json, is_number
-from fieldmean.sources.payloads.senders import Sender
 
 
-def _resolve(document: object) -> None:
+def resolve(document: object) -> None:
     base: Json = {}
     for record in document if isinstance(document, list) else [document]:
         if not isinstance(record, dict):
@@ -25,6 +24,3 @@ def _resolve(document: object) -> None:
             record["bn"] = base["bn"]
         if isinstance(record.get("n"), str):
             record["senml_name"] = f"{base.get('bn', '')}{record['n']}"
-
-
-SENDER = Sender(resolve=_resolve, device_keys=(("senml_name",), ("bn",)))

@@ -1,13 +1,14 @@
 """A Shelly puts the unit in the key, and reports a faulty probe as about 1000 or -99.5."""
 
 from fieldmean.core.fixed import exact
+from fieldmean.core.readings.events import Reading
 from fieldmean.core.units import CELSIUS, convert
-from fieldmean.sources.base import Reading
 from fieldmean.sources.payloads.places import Place
-from fieldmean.sources.payloads.senders import Sender
+
+KEY_UNITS = {"tC": CELSIUS, "tF": "°F", "rh": "%"}
 
 
-def _why_faulty(reading: Reading, place: Place, topic: str) -> str:
+def why_faulty(reading: Reading, place: Place, topic: str) -> str:
     if place.holder.get("is_valid") is False:
         return "the device marks its reading as not valid"
     is_bare = topic.startswith("shell") and "temperature" in topic
@@ -17,11 +18,3 @@ def _why_faulty(reading: Reading, place: Place, topic: str) -> str:
         if not -60 <= celsius <= 300:
             return f"{reading.value} is how a Shelly reports a faulty probe"
     return ""
-
-
-SENDER = Sender(
-    key_units={"tC": CELSIUS, "tF": "°F", "rh": "%"},
-    device_keys=(("src",),),
-    availability={"true": True, "false": False},
-    why_faulty=_why_faulty,
-)

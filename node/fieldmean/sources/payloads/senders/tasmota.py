@@ -1,14 +1,11 @@
-"""Tasmota states its units once per message, and renumbers its probes when one drops out."""
+"""Tasmota states its units once per message, each under a key of its own."""
 
-from fieldmean.sources.payloads.senders import Sender
+_SERVED = {
+    "TempUnit": ("Temperature", "DewPoint", "HeatIndex", "OBJTMP", "AMBTMP"),
+    "PressureUnit": ("Pressure", "SeaPressure"),
+    "SpeedUnit": ("Speed", "SpeedAvg", "SpeedMax"),
+}
 
-SENDER = Sender(
-    unit_keys=dict.fromkeys(
-        ("Temperature", "DewPoint", "HeatIndex", "OBJTMP", "AMBTMP"), "TempUnit"
-    )
-    | dict.fromkeys(("Pressure", "SeaPressure"), "PressureUnit")
-    | dict.fromkeys(("Speed", "SpeedAvg", "SpeedMax"), "SpeedUnit"),
-    probe_key="Id",
-    device_keys=(("Device",),),  # of its Zigbee bridge
-    availability={"online": True, "offline": False},
-)
+
+def unit_keys(key: str) -> list[str]:
+    return [unit_key for unit_key, keys in _SERVED.items() if key.rstrip("0123456789") in keys]

@@ -1,0 +1,50 @@
+"""What a source tells its node."""
+
+from decimal import Decimal
+from typing import NamedTuple
+
+
+class Reading(NamedTuple):
+    value: Decimal
+    unit: str = ""
+    device: str = ""  # where the source's name does not fix which sensor it is
+    is_replayed: bool = False  # retained, or found in a file: it may have been counted before
+    doubt: str = ""  # advice that stands until a reading comes without it
+
+
+class Fault(NamedTuple):
+    cause: str
+    is_of_value: bool = True  # the sensor's own word, and not a broken, old or foreign message
+    is_outage: bool = False  # the sensor says that it is out of service
+
+
+class Unrelated(NamedTuple):
+    """A message that holds nothing for this node, such as a partial update."""
+
+    cause: str
+
+
+class Rival(NamedTuple):
+    """Another device's reading, where one device was expected."""
+
+    cause: str
+    persists: bool  # so that neither can be trusted to be the one meant
+
+
+class Gone(NamedTuple):
+    """The sensor is known to be dead, until its next reading."""
+
+    cause: str
+
+
+Event = Reading | Fault | Unrelated | Rival | Gone | None
+
+
+class SourceTraits(NamedTuple):
+    """What the intake must know of a source, to judge its events and its silences."""
+
+    identity: str  # readings may be averaged with saved ones only if this is the same
+    name: str = ""  # of the field, column or topic level that is read
+    max_silence_s: float = 2 * 3600.0  # battery sensors may report once an hour
+    reports_on_change: bool = False
+    speaks_unasked: bool = False  # so a long silence is normal, and only its own word tells more
