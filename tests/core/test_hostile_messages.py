@@ -56,7 +56,7 @@ def test_a_neighbour_that_really_is_far_ahead_is_followed(cluster):
         assert reason(node.receive_share, "b", replace(ahead, round=round_)) == "far-future"
     node.receive_share("b", replace(ahead, round=50_002))
     node.step(6.0)
-    assert node.rounds.round == 50_002
+    assert node.agreement.round == 50_002
 
 
 def test_an_old_or_far_future_assignment_is_dropped(cluster):
@@ -65,15 +65,15 @@ def test_an_old_or_far_future_assignment_is_dropped(cluster):
     for serial, expected in ((4, "replayed"), (2**40, "far-future")):
         other = assignment_for("a", GRAPH, Rules(algorithm="metropolis"), serial=serial)
         assert reason(node.receive_assignment, other, 5.0) == expected
-    assert node.rounds.assignment.rules == Rules()
+    assert node.agreement.assignment.rules == Rules()
 
 
 def test_a_new_resolution_never_meets_the_old_flows(cluster):
     node = cluster.nodes["a"]
-    assert node.rounds.ledger.excess
+    assert node.agreement.ledger.excess
     coarse = Rules(resolution=Decimal(1))
     node.receive_assignment(assignment_for("a", GRAPH, coarse, serial=2, epoch=7), 5.0)
-    assert node.rounds.ledger.excess == 0
+    assert node.agreement.ledger.excess == 0
     assert reason(node.receive_share, "b", replace(cluster.shares["b"], round=6)) == "other-epoch"
 
 

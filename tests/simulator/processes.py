@@ -192,6 +192,11 @@ class NodeProcess(MemberProcess):
         self.generation = world.token()
         self.machine = code.NodeMachine(name, self.generation, code.Sensor(local, self.now))
 
+    @property
+    def agreement(self):
+        """The releases call it `rounds`."""
+        return getattr(self.machine, "agreement", None) or getattr(self.machine, "rounds", None)
+
     def read(self, value):
         self.machine.sensor.add(to_fixed(Fraction(value)), self.now)
         self.wake()

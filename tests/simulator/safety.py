@@ -43,12 +43,12 @@ class Safety:
 
     def sample(self):
         now = self.world.now
-        nodes = {name: node for name, node in self.world.nodes.items() if node.machine.rounds}
+        nodes = {name: node for name, node in self.world.nodes.items() if node.agreement}
         means = {name: node.machine.sensor.mean for name, node in nodes.items()}
         spans = defaultdict(list)
         for part, followers in self._find_parts(nodes):
             values = [means[name] for name in part]
-            edges = {getattr(nodes[n].machine.rounds.assignment, "outliers", 0) for n in part}
+            edges = {getattr(nodes[n].agreement.assignment, "outliers", 0) for n in part}
             truths = [winsorized(values, edge) for edge in edges]
             for name in followers:
                 spans[name] += truths
@@ -58,7 +58,7 @@ class Safety:
             _append(self._right, (now, min(right), max(right)))
 
     def judge_state(self, node):
-        state, rounds = node.state, node.machine.rounds
+        state, rounds = node.state, node.agreement
         if not (rounds and state.round):
             self._require(not state.settled, node, "is settled with no neighbours assigned")
             return
@@ -138,7 +138,7 @@ class Safety:
         links = [
             (name, other)
             for name, node in nodes.items()
-            for other, generation in node.machine.rounds.assignment.neighbors.items()
+            for other, generation in node.agreement.assignment.neighbors.items()
             if other in nodes and nodes[other].generation == generation
         ]
         cut = self.world.cut
@@ -167,7 +167,7 @@ class Safety:
         """A sensor that has often moved may move that much further before it is news.
         tests/core/test_movement.py bounds how fast it earns that."""
         nodes = (self.world.nodes.get(name) for name in names)
-        means = (getattr(node and node.machine.rounds, "contribution", None) for node in nodes)
+        means = (getattr(node and node.agreement, "contribution", None) for node in nodes)
         return max((mean.movement.tolerance - JUMP_QUANTA for mean in means if mean), default=0)
 
     def _noise_allowance(self):
@@ -190,7 +190,7 @@ class Safety:
 
 
 def _is_directed(node):
-    return node.machine.rounds.assignment.rules.directed
+    return node.agreement.assignment.rules.directed
 
 
 def _append(history, entry):

@@ -115,7 +115,7 @@ class Storm:
         verdict = {"problem": "no complete round", "good rounds": 0}
 
         def on_round(node):
-            ours = node.machine.rounds
+            ours = node.agreement
             this_round = rounds[ours.round]
             this_round[node.name] = (ours.exact_excess, ours.value, ours.estimator.value)
             if len(this_round) == len(world.nodes):
@@ -131,7 +131,7 @@ class Storm:
         """Healthy nodes keep following their readings beside one that keeps restarting."""
         world, sensors = self.world, self.sensors
         flapper, *healthy = world.nodes
-        rules = world.nodes[flapper].machine.rounds.assignment.rules
+        rules = world.nodes[flapper].agreement.assignment.rules
         if len(healthy) < 2 or sensors.window != 1 or self.safety.wrong:
             return
         self.safety.judged["following"] += 1
@@ -151,7 +151,7 @@ class Storm:
 
     def problem(self, this_round):
         nodes = self.world.nodes.values()
-        all_rules = {n.machine.rounds and n.machine.rounds.assignment.rules for n in nodes}
+        all_rules = {n.agreement and n.agreement.assignment.rules for n in nodes}
         if len(all_rules) > 1:
             return "the nodes follow different rules"
         if sum(topology.machine.election.leading for topology in self.world.topologies) != 1:

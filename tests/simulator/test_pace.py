@@ -33,9 +33,9 @@ def answer_times(world):
 
 
 def rounds_per_second(world, seconds):
-    began = world.nodes["n2"].machine.rounds.pace.opened
+    began = world.nodes["n2"].agreement.pace.opened
     world.run(seconds)
-    return (world.nodes["n2"].machine.rounds.pace.opened - began) / seconds
+    return (world.nodes["n2"].agreement.pace.opened - began) / seconds
 
 
 @every_algorithm

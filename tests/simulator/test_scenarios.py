@@ -52,7 +52,7 @@ def test_a_death_causes_no_spike_and_settled_means_good(algorithm, graph, loss):
         old, new, seen = fmean(values), fmean(values[1:]), []
 
         def record(node, seen=seen):
-            estimator = node.machine.rounds.estimator
+            estimator = node.agreement.estimator
             seen.append((estimator.value, estimator.settled))
 
         world.on_round = record
@@ -113,9 +113,9 @@ def test_a_returning_topology_service_does_not_disturb_the_cluster():
     world = settled_world(list(range(12)), plan())
     world.kill(world.topologies[0])
     successor, unsettled = world.start_topology(plan()), []
-    world.on_round = lambda node: unsettled.append(not node.machine.rounds.estimator.settled)
+    world.on_round = lambda node: unsettled.append(not node.agreement.estimator.settled)
     world.run(10)
-    issuers = {node.machine.rounds.assignment.topology for node in world.nodes.values()}
+    issuers = {node.agreement.assignment.topology for node in world.nodes.values()}
     assert issuers == {successor.machine.election.identity}
     assert unsettled and not any(unsettled)
 
@@ -189,7 +189,7 @@ def test_memory_and_message_size_stay_flat_over_100_000_rounds_of_churn(algorith
     world.on_publish = measure
     for target in range(20_000, 100_001, 20_000):
         largest.clear()
-        while veteran.machine.rounds.round < target:
+        while veteran.agreement.round < target:
             visitors += 1
             visitor = world.start_node(f"v{visitors:05}", world.random.randint(0, 100))
             world.run(0.3)

@@ -136,7 +136,7 @@ def test_nobody_settles_beside_a_newcomer_that_has_never_been_heard(seed):
 
 def test_the_dashboard_doubts_a_node_that_is_sure_of_a_wrong_number():
     world = cluster([-2, -1, 0, 1, 2])
-    estimator = world.nodes["n1"].machine.rounds.estimator
+    estimator = world.nodes["n1"].agreement.estimator
     estimator.open_round = lambda *_: None  # whatever it hears, it keeps what it has
     estimator.value += 13.5
     world.run(3)

@@ -64,10 +64,10 @@ class Lockstep:
         for sender, share in self.shares.items():
             for receiver in self.graph[sender]:
                 self.nodes[receiver].receive_share(sender, share, lost=is_lost(sender, receiver))
-        return {name: node.rounds.value for name, node in self.nodes.items()}
+        return {name: node.agreement.value for name, node in self.nodes.items()}
 
     def run(self, rounds):
         return [self.round() for _ in range(rounds)]
 
     def drift(self):
-        return sum(node.rounds.exact_excess for node in self.nodes.values())
+        return sum(node.agreement.exact_excess for node in self.nodes.values())

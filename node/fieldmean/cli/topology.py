@@ -6,7 +6,7 @@ from fieldmean.services.topology import TopologyService
 
 
 async def run_topology(options: TopologyOptions) -> None:
-    if not options.rules().update_rule.has_momentum:
+    if not options.rules().has_momentum:
         await TopologyService(options, None).run()
         return
     require("numpy", f"--algorithm {options.algorithm}")

@@ -1,4 +1,4 @@
-"""Every bound and timer of the protocol. docs/guarantees.md lists those that users meet."""
+"""The bounds and timers that several modules share. docs/guarantees.md lists users' limits."""
 
 MAX_NODES = 10_000  # raising it grows the dashboard message and the tables of both services
 MAX_DEGREE = 255  # a share lists up to this many links, and must fit in a message
@@ -9,6 +9,7 @@ MAX_COUNTER = 2**53 - 1  # the largest integer that a JavaScript reader holds ex
 MAX_TEXT = 200
 MAX_OUTLIERS = 16  # each one adds two entries to every share
 MAX_REST_S = 3600.0
+MOMENTUM_SCALE = 1000  # beta travels in thousandths
 
 # A round or sequence number this far ahead is not believed at first sight.
 MAX_ROUNDS_AHEAD = 1_000

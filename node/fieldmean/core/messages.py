@@ -5,7 +5,6 @@ from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Interval, MaxLen, Predicate
 
-from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.ids import is_id
 from fieldmean.core.limits import (
     HEARTBEAT_S,
@@ -15,6 +14,7 @@ from fieldmean.core.limits import (
     MAX_OUTLIERS,
     MAX_REST_S,
     MAX_TEXT,
+    MOMENTUM_SCALE,
 )
 from fieldmean.core.settings import Rules
 

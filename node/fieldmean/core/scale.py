@@ -23,7 +23,7 @@ class Scale:
             self.per_unit = self.quantum / resolution
         else:
             self.quantum = self.precision = 1
-            self.per_unit = Fraction(rules.update_rule.real_scale)
+            self.per_unit = Fraction(rules.real_scale)
         self._numerator, self._denominator = self.per_unit.as_integer_ratio()
         self._per_quantum = float(self.per_unit * resolution)
         # Fences travel in steps of a local mean, or of 1e-9 where that is a real number.

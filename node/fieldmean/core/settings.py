@@ -8,12 +8,15 @@ from typing import Literal
 
 from fieldmean.core.draws import key_of
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.gossip.algorithms.catalog import UPDATE_RULES, Algorithm
-from fieldmean.core.gossip.algorithms.rule import UpdateRule
 from fieldmean.core.limits import MAX_OUTLIERS, MAX_REST_S
 
+Algorithm = Literal["quantized", "metropolis", "push-sum", "accelerated"]
 Quantizer = Literal["floor", "ceil", "round"]
 Weights = Literal["round", "base"]
+
+# Sub-units per unit of the sensor, where the paper assumes real numbers. Push-sum divides by a
+# weight that can be very small.
+_REAL_SCALES = {"metropolis": 10**10, "push-sum": 10**15}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -57,16 +60,20 @@ class Rules:
             raise FieldmeanError(f"--outliers must be from 0 to {MAX_OUTLIERS}")
 
     @property
-    def update_rule(self) -> UpdateRule:
-        return UPDATE_RULES[self.algorithm]
+    def has_momentum(self) -> bool:
+        return self.algorithm == "accelerated"
+
+    @property
+    def real_scale(self) -> int:
+        return _REAL_SCALES.get(self.algorithm, 0)
 
     @property
     def directed(self) -> bool:
-        return self.update_rule.step is None
+        return self.algorithm == "push-sum"
 
     @property
     def quantized(self) -> bool:
-        return not self.update_rule.real_scale
+        return not self.real_scale
 
     @property
     def state_stride(self) -> int:

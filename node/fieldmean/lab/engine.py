@@ -11,8 +11,8 @@ import numpy as np
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.gossip.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
-from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.graphs import Graph
+from fieldmean.core.limits import MOMENTUM_SCALE
 from fieldmean.core.scale import Scale
 from fieldmean.lab.brake import Brakes
 from fieldmean.lab.fencing import Fencing
@@ -41,7 +41,7 @@ class UndirectedEngine:
         # Each link's flow as its owner and as its other end hold it, and the owner's last step.
         self._flow, self._other_flow, self._step = np.zeros((3, len(network.first)), self._type)
         self._brakes: Brakes | None = None
-        if network.rules.update_rule.has_momentum:
+        if network.rules.has_momentum:
             self._brakes = Brakes(network.size, self._scale.quantum, self._type)
 
     @property

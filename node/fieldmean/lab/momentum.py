@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
 from fieldmean.core.graphs import Graph, parts
+from fieldmean.core.limits import MOMENTUM_SCALE
 from fieldmean.core.settings import Rules
 
 _LANCZOS_STEPS = 200
@@ -15,7 +15,7 @@ _MOST = 0.95
 
 def momentum_for(graph: Graph, rules: Rules) -> int:
     """beta = (1 - sqrt(1 - lambda_2))^2 in thousandths, and less where links come and go."""
-    if not rules.update_rule.has_momentum or not graph.number_of_edges():
+    if not rules.has_momentum or not graph.number_of_edges():
         return 0
     beta = (1 - math.sqrt(spectral_gap(graph))) ** 2 * rules.link_probability**2
     return round(min(beta, _MOST) * MOMENTUM_SCALE)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE
+from fieldmean.core.limits import MOMENTUM_SCALE
 
 Array = NDArray[Any]
 

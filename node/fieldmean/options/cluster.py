@@ -7,9 +7,8 @@ from typing import Annotated, Final
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
-from fieldmean.core.settings import Quantizer, Rules, Weights
+from fieldmean.core.settings import Algorithm, Quantizer, Rules, Weights
 from fieldmean.options.base import HIDDEN, AnyCase, Id, Options, Seconds, option
 from fieldmean.options.broker import Listen, ServiceOptions
 

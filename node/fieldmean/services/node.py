@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 
 from fieldmean.core import draws
-from fieldmean.core.gossip.rounds import Rounds
 from fieldmean.core.messages import Assignment, Belief, Call, Listen, Notice, Share, State, Status
 from fieldmean.core.node import report
 from fieldmean.core.node.listener import ListenerMachine
@@ -28,7 +27,7 @@ class NodeService(Service):
             if sensor
             else ListenerMachine(options.id, new_token())
         )
-        self.on_round: Callable[[Rounds], None] | None = None
+        self.on_round: Callable[[State], None] | None = None
         self.on_belief: Callable[[Belief], None] | None = None
         self.simulated_loss, self.loss_seed = 0.0, 0
         self._node = options.id
@@ -81,8 +80,8 @@ class NodeService(Service):
             match output:
                 case Share():
                     self.connection.publish(self._share_topic, encode(output))
-                    if self.on_round and isinstance(machine, NodeMachine) and machine.rounds:
-                        self.on_round(machine.rounds)
+                    if self.on_round and isinstance(machine, NodeMachine):
+                        self.on_round(machine.state())
                 case State():
                     self.connection.publish(self._state_topic, encode(output))
                     if self.on_belief:

@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Awaitable, Callable
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.gossip.rounds import Rounds
+from fieldmean.core.messages import State
 from fieldmean.files.output import trace_line
 from fieldmean.options.node import NodeOptions
 from fieldmean.runtime.logs import log
@@ -30,8 +30,8 @@ async def run_node(options: NodeOptions) -> None:
         if options.trace_file:
             trace = stack.enter_context(options.trace_file.open("w"))
 
-            def write_trace(rounds: Rounds) -> None:
-                trace.write(trace_line(rounds.round, options.id, rounds.value, rounds.present))
+            def write_trace(state: State) -> None:
+                trace.write(trace_line(state.round, options.id, state.value, state.neighbors))
 
             service.on_round = write_trace
         await first_to_finish(service.run(), *(job() for job in jobs))

@@ -126,7 +126,7 @@ def test_the_update_rules_and_their_conserved_sum(seed, algorithm, quantizer, p,
     cluster, values, neighbours = Lockstep(graph, rules, samples), [], []
     for _ in range(25):
         values.append(cluster.round())
-        neighbours.append({name: node.rounds.present for name, node in cluster.nodes.items()})
+        neighbours.append({name: node.agreement.present for name, node in cluster.nodes.items()})
         assert cluster.drift() == 0
     expected = paper_run(
         samples,
@@ -201,7 +201,7 @@ def test_assumption_6_each_link_is_present_with_probability_p_at_both_ends():
     present = 0
     for _ in range(1000):
         cluster.round()
-        links = {(a, b) for a, node in cluster.nodes.items() for b in node.rounds.present}
+        links = {(a, b) for a, node in cluster.nodes.items() for b in node.agreement.present}
         assert links == {(b, a) for a, b in links}
         present += len(links)
     assert present / (12 * 1000) == pytest.approx(0.3, abs=0.02)

@@ -13,6 +13,7 @@ import math
 from enum import Enum, auto
 
 from fieldmean.core.messages import Assignment
+from fieldmean.core.token_bucket import TokenBucket
 
 LEAST_WAIT_S = 0.002
 # Together just under 5 rounds a second over ten minutes.
@@ -39,7 +40,7 @@ class Pace:
         self._last_gap_s = math.inf
         self._still_rounds = 0
         self._is_summoned = False
-        self._bucket_full_at = -math.inf
+        self._bucket = TokenBucket(_REFILL_S)
         self.assign(assignment)
 
     @property
@@ -72,14 +73,14 @@ class Pace:
 
     def follows_at(self) -> float:
         """When a round that a neighbour has opened may be joined."""
-        return self._affordable_at(_BUCKET_ROUNDS) if self._rules.auto else -math.inf
+        return self._bucket.affordable_at(_BUCKET_ROUNDS) if self._rules.auto else -math.inf
 
     def leads_at(self, urge: Urge, *, alone: bool) -> float:
         """When this node opens the next round itself."""
         at = self.opened_at + (self.gap_s or (LEAST_WAIT_S if alone else 0))
         if self._rules.auto and (urge is not Urge.NONE or self._is_summoned):
             allowance = _BUCKET_ROUNDS if urge is Urge.UNSETTLED else _BUCKET_ROUNDS // 2
-            at = min(at, max(self.opened_at + self._hurry_s, self._affordable_at(allowance)))
+            at = min(at, max(self.opened_at + self._hurry_s, self._bucket.affordable_at(allowance)))
         return max(at, self.follows_at())
 
     def note_opening(self, now: float, *, still: bool) -> None:
@@ -91,12 +92,9 @@ class Pace:
         self._still_rounds = self._still_rounds + 1 if still else 0
         self._is_summoned = False
         if self._rules.auto:
-            self._bucket_full_at = max(self._bucket_full_at, now) + _REFILL_S
+            self._bucket.spend(now)
         if not self.opened:
             self._first_at = now
         elif now > self._first_at:
             self.rounds_per_second = self.opened / (now - self._first_at)
         self.opened += 1
-
-    def _affordable_at(self, allowance: int) -> float:
-        return self._bucket_full_at - (allowance - 1) * _REFILL_S

@@ -201,7 +201,7 @@ class Rounds:
             return
         if fences and not fences.is_current:
             estimator.doubt(self.round + 1)
-        estimator.may_run_away = isinstance(self.ledger, PushSumLedger) and self.ledger.is_light
+        estimator.may_run_away = self.ledger.is_light
         usual = self.contribution.movement.tolerance
         estimator.open_round(self.value, share, self._live_links(), usual, self.contribution.bounds)
 

@@ -2,8 +2,7 @@
 
 Rules:
 - With no assignment it reports its own mean. With no recent reading it withdraws.
-- It looks at its mean at every step, and at least once a second, however far apart the rounds are.
-- A replayed source gives a sample a round, or under `auto` one a second.
+- It steps at least once a second. Under `auto`, that is when a replayed source gives a sample.
 - Out of touch with its broker, or after a freeze, it holds its estimate and is unsettled.
 - A change between settled and unsettled is published at once.
 """
@@ -11,8 +10,9 @@ Rules:
 import math
 from dataclasses import dataclass
 
+from fieldmean.core.agreement import Agreement
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.gossip.rounds import Rounds
+from fieldmean.core.gossip.agreement import Gossip
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_TEXT
 from fieldmean.core.messages import Assignment, Belief, Listen, Notice, Share, State, Status
 from fieldmean.core.node import report
@@ -47,7 +47,7 @@ class NodeMachine:
         """With `wait`, a replayed source stops at its first sample until round 1."""
         self.membership = Membership(node, generation)
         self.sensor = sensor
-        self.rounds: Rounds | None = None  # only while ONLINE
+        self.agreement: Agreement | None = None  # only while ONLINE
         self.dropped = 0
         self._wait = wait
         self._outbox: list[Output] = []
@@ -57,8 +57,8 @@ class NodeMachine:
         was_in_touch = self.membership.is_in_touch(now)
         self.membership.set_online(online)
         self._timers.state_at = -math.inf
-        if self.rounds and not (online and was_in_touch):
-            self.rounds.lose_touch(now)
+        if self.agreement and not (online and was_in_touch):
+            self.agreement.lose_touch(now)
 
     def last_will(self) -> Status:
         return self.membership.last_will()
@@ -66,9 +66,9 @@ class NodeMachine:
     def receive_share(self, sender: str, share: Share, *, lost: bool = False) -> None:
         """`lost` simulates loss without the wait for a deadline."""
         self.membership.note_traffic()
-        if self.rounds is None:
+        if self.agreement is None:
             raise RejectedError("non-neighbour")
-        self.rounds.receive(sender, share, lost=lost)
+        self.agreement.receive(sender, share, lost=lost)
 
     def receive_assignment(self, assignment: Assignment, now: float) -> None:
         self._review_standing(now)
@@ -78,11 +78,11 @@ class NodeMachine:
         if assignment.unit and not assignment.refused:
             self.sensor.express_in(assignment.unit)
         if assignment.refused:
-            self.rounds = None
-        elif self.rounds and unit == self.sensor.unit:
-            self.rounds.assign(assignment, now)
+            self.agreement = None
+        elif self.agreement and unit == self.sensor.unit:
+            self.agreement.assign(assignment, now)
         else:
-            self.rounds = Rounds(self.membership.node, assignment, self._said.round, now)
+            self.agreement = Gossip(self.membership.node, assignment, self._said.round, now)
 
     def receive_own_status(self, status: Status, now: float) -> None:
         self._review_standing(now)
@@ -106,8 +106,8 @@ class NodeMachine:
             self._tick(now)
         self._review_standing(now)
         self._subscribe()
-        if self.rounds:
-            self._take_part(self.rounds, now, is_tick)
+        if self.agreement:
+            self._take_part(self.agreement, now, is_tick)
         self._timers.stepped_at = now
         if self.membership.standing is not Standing.STANDING_BY:
             self._report(now)
@@ -116,13 +116,16 @@ class NodeMachine:
 
     def due_at(self) -> float:
         own = min(self.membership.beat_at(self._beat_gap_s()), self._timers.tick_at)
-        return min(own, self.rounds.due_at()) if self.rounds else own
+        return min(own, self.agreement.due_at()) if self.agreement else own
+
+    def state(self) -> State:
+        return report.state(self.sensor, self.agreement, self.membership.generation, self.dropped)
 
     def _tick(self, now: float) -> None:
         on_time = now - self._timers.tick_at < HEARTBEAT_S / 2
         self._timers.tick_at = (self._timers.tick_at if on_time else now) + HEARTBEAT_S
         sensor = self.sensor
-        by_the_clock = not self.rounds or self.rounds.assignment.rules.auto
+        by_the_clock = not self.agreement or self.agreement.assignment.rules.auto
         if sensor.pull and by_the_clock and not (self._wait and sensor.local.count):
             sensor.pull()
 
@@ -130,48 +133,35 @@ class NodeMachine:
         membership = self.membership
         membership.review(now)
         membership.on(Event.SENSOR_OUT if self.sensor.why_out(now) else Event.SENSOR_BACK)
-        if self.rounds and membership.standing is not Standing.ONLINE:
-            self.rounds = None
+        if self.agreement and membership.standing is not Standing.ONLINE:
+            self.agreement = None
         if membership.standing in (Standing.WITHDRAWN, Standing.STANDING_BY):
             if self._timers.state_at > -math.inf:  # a state has been published, and no longer holds
                 self._outbox.append(Belief(unit=self.sensor.unit))
             self._timers.state_at, self._said.settled = -math.inf, False
 
     def _subscribe(self) -> None:
-        neighbours = self.rounds.peers.keys() if self.rounds else frozenset()
+        neighbours = self.agreement.assignment.neighbors.keys() if self.agreement else frozenset()
         said, calls = self._said.listen, self.membership.needs_calls
         if neighbours != said.nodes or calls != said.calls:
             self._said.listen = Listen(frozenset(neighbours), calls)
             self._outbox.append(self._said.listen)
 
-    def _take_part(self, rounds: Rounds, now: float, is_tick: bool) -> None:
-        rules, local = rounds.assignment.rules, self.sensor.local
+    def _take_part(self, agreement: Agreement, now: float, is_tick: bool) -> None:
+        membership = self.membership
         was_frozen = now - self._timers.stepped_at > LATE_AFTER_S
-        if was_frozen or not self.membership.is_in_touch(now):
-            rounds.lose_touch(now)
-        rounds.pace.may_rest = self.membership.was_called
-        is_due = rounds.is_ready_to_open(now)
-        if is_due and rounds.round and self.sensor.pull and not rules.auto:
-            self.sensor.pull()
-        local.expire(now)
-        if not is_due or (is_tick and rules.auto):
-            rounds.review(local, now, learn=is_tick and rules.auto)
-        if is_due:
-            self._open_round(rounds, now)
-
-    def _open_round(self, rounds: Rounds, now: float) -> None:
-        share = rounds.open(self.sensor.local, now)
-        if rounds.assignment.audience:
-            share.opinion = report.opinion(rounds)
-        self._outbox.append(share)
-        self._said.round = rounds.round
-        self.membership.beat_with_round(now)
-        pace = rounds.pace
-        if pace.opened == 1 or rounds.round % pace.state_stride == 0 or rounds.is_finished:
+        if was_frozen or not membership.is_in_touch(now):
+            agreement.lose_touch(now)
+        share = agreement.step(self.sensor, now, is_tick=is_tick, may_rest=membership.was_called)
+        if share:
+            self._outbox.append(share)
+            self._said.round = share.round
+            membership.beat_with_round(now)
+        if agreement.wants_state(now):
             self._publish_state(now)
 
     def _report(self, now: float) -> None:
-        membership, rounds = self.membership, self.rounds
+        membership, agreement = self.membership, self.agreement
         reason = self.sensor.why_out(now) or membership.refusal
         if reason != self._said.reason:
             self._said.reason = reason
@@ -180,16 +170,16 @@ class NodeMachine:
             self._beat(reason, now)
             if membership.standing is not Standing.WITHDRAWN and now >= self._timers.state_at:
                 self._publish_state(now)
-        if self._said.settled != bool(rounds and rounds.estimator.settled):
+        if self._said.settled != bool(agreement and agreement.settled):
             self._publish_state(now)
         elif self._said.is_asked and self._beat_gap_s() > HEARTBEAT_S:
-            self._outbox.append(report.belief(self._state()))
+            self._outbox.append(report.belief(self.state()))
         self._said.is_asked = False
 
     def _beat_gap_s(self) -> float:
-        rounds = self.rounds
-        may_slow = rounds and rounds.assignment.rules.rest_s and rounds.estimator.settled
-        return max(HEARTBEAT_S, rounds.pace.gap_s) if rounds and may_slow else HEARTBEAT_S
+        agreement = self.agreement
+        may_slow = agreement and agreement.assignment.rules.rest_s and agreement.settled
+        return max(HEARTBEAT_S, agreement.gap_s) if agreement and may_slow else HEARTBEAT_S
 
     def _beat(self, reason: str, now: float) -> None:
         membership, sensor = self.membership, self.sensor
@@ -198,24 +188,23 @@ class NodeMachine:
         status = Status(
             status="withdrawn" if is_withdrawn else "refused" if reason else "online",
             generation=membership.generation,
-            round=self.rounds.round if self.rounds else 0,
+            round=self.agreement.round if self.agreement else 0,
             unit=sensor.unit,
             reason=f"{reason} ({cause})"[:MAX_TEXT] if cause else reason,
             faults=sensor.faults if is_withdrawn else 0,
         )
         self._outbox += membership.beat(status, self._beat_gap_s(), now)
-        headline, notice = report.news(reason, sensor, self.rounds, membership.is_in_touch(now))
+        headline = report.headline(reason, self.agreement, membership.is_in_touch(now))
         if headline != self._said.headline:
             self._said.headline = headline
-            self._outbox.append(notice)
-
-    def _state(self) -> State:
-        return report.state(self.sensor, self.rounds, self.membership.generation, self.dropped)
+            if headline == "settled":
+                headline = f"settled at {self.state().estimate:.6g} {sensor.unit}".rstrip()
+            self._outbox.append(Notice(headline, warning=bool(reason and sensor.local.count)))
 
     def _publish_state(self, now: float) -> None:
         self._timers.state_at = now + _STATE_INTERVAL_S
-        if not self.rounds:
+        if not self.agreement:
             self.sensor.local.expire(now)
-        state = self._state()
+        state = self.state()
         self._said.settled = state.settled
         self._outbox.append(state)

@@ -10,6 +10,7 @@ Rules:
 import math
 
 from fieldmean.core.messages import Belief
+from fieldmean.core.token_bucket import TokenBucket
 
 REFRESH_S = 30.0
 _BUCKET_WRITES = 8
@@ -28,22 +29,21 @@ def differs(old: Belief, new: Belief) -> bool:
 class OutputPace:
     def __init__(self) -> None:
         self._written = Belief()
-        self._written_at = self._bucket_full_at = -math.inf
+        self._written_at, self._bucket = -math.inf, TokenBucket(_REFILL_S)
 
     def due_at(self, belief: Belief) -> float:
         if self._written.settled and not belief.settled:
             return -math.inf
         if belief.settled and not self._written.settled:
-            due_at = self._affordable_at(_BUCKET_WRITES)
+            due_at = self._bucket.affordable_at(_BUCKET_WRITES)
         elif differs(self._written, belief):
-            due_at = max(self._affordable_at(_BUCKET_WRITES // 2), self._written_at + _LEAST_GAP_S)
+            due_at = max(
+                self._bucket.affordable_at(_BUCKET_WRITES // 2), self._written_at + _LEAST_GAP_S
+            )
         else:
             due_at = math.inf
         return min(due_at, self._written_at + REFRESH_S)
 
     def note_written(self, belief: Belief, now: float) -> None:
         self._written, self._written_at = belief, now
-        self._bucket_full_at = max(self._bucket_full_at, now) + _REFILL_S
-
-    def _affordable_at(self, allowance: int) -> float:
-        return self._bucket_full_at - (allowance - 1) * _REFILL_S
+        self._bucket.spend(now)

@@ -5,7 +5,8 @@ step_ij(t) = w_ij (Q(y_j) - Q(y_i)) + beta step_ij(t-1)
 
 from fieldmean.core.fixed import divide_toward_zero
 from fieldmean.core.gossip.algorithms import quantized
-from fieldmean.core.gossip.algorithms.rule import MOMENTUM_SCALE, Link, UpdateRule
+from fieldmean.core.gossip.algorithms.link import Link
+from fieldmean.core.limits import MOMENTUM_SCALE
 
 
 def step(link: Link) -> int:
@@ -15,6 +16,3 @@ def step(link: Link) -> int:
         return quantized.step(link)
     push = divide_toward_zero(link.momentum * link.last_step, MOMENTUM_SCALE)
     return divide_toward_zero(link.gap, link.divisor) + push
-
-
-RULE = UpdateRule(step, has_momentum=True)

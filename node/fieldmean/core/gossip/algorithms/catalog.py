@@ -1,15 +1,12 @@
-"""The update rules by name. Each has a numpy twin of the same name in `lab.steps`."""
+"""The rules for two-way links. Each has a numpy twin of the same name in `lab.steps`.
 
-from typing import Literal
+A step is what flows in over a link. It is odd in `gap` and `last_step`, so that both ends agree.
+"""
 
-from fieldmean.core.gossip.algorithms import accelerated, metropolis, push_sum, quantized
-from fieldmean.core.gossip.algorithms.rule import UpdateRule
+from fieldmean.core.gossip.algorithms import accelerated, metropolis, quantized
 
-Algorithm = Literal["quantized", "metropolis", "push-sum", "accelerated"]
-
-UPDATE_RULES: dict[Algorithm, UpdateRule] = {
-    "quantized": quantized.RULE,
-    "metropolis": metropolis.RULE,
-    "push-sum": push_sum.RULE,
-    "accelerated": accelerated.RULE,
+STEPS = {
+    "quantized": quantized.step,
+    "metropolis": metropolis.step,
+    "accelerated": accelerated.step,
 }

@@ -15,7 +15,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from fieldmean.core.gossip.algorithms.brake import Brake
-from fieldmean.core.gossip.algorithms.rule import Link
+from fieldmean.core.gossip.algorithms.catalog import STEPS
+from fieldmean.core.gossip.algorithms.link import Link
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.scale import Scale
@@ -30,13 +31,14 @@ class Flow:
 
 
 class FlowLedger:
+    is_light = False
+
     def __init__(self, node: str, rules: Rules) -> None:
         self.scale = Scale(rules)
         self.flows: dict[str, Flow] = {}
         self._node = node
-        assert rules.update_rule.step
-        self._rule = rules.update_rule.step
-        self._brake = Brake(self.scale.quantum) if rules.update_rule.has_momentum else None
+        self._rule = STEPS[rules.algorithm]
+        self._brake = Brake(self.scale.quantum) if rules.has_momentum else None
         self._base_weights = self._awaits_confirmation = False
         self._momentum = 0
         self._level = self._degree = 0

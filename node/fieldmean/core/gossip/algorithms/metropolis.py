@@ -4,12 +4,9 @@ y(t+1) = W y(t) + z(t+1) - z(t)
 """
 
 from fieldmean.core.fixed import divide_toward_zero
-from fieldmean.core.gossip.algorithms.rule import Link, UpdateRule
+from fieldmean.core.gossip.algorithms.link import Link
 
 
 def step(link: Link) -> int:
     """w_ij (y_j - y_i)"""
     return divide_toward_zero(link.gap, link.divisor)
-
-
-RULE = UpdateRule(step, real_scale=10**10)

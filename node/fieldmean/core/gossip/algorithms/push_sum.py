@@ -4,13 +4,7 @@ mu(t+1) = y_i / (1 + o_i) + sum over in-neighbours j of y_j / (1 + o_j), and lik
 y(t+1)  = mu(t+1) + z(t+1) - z(t)
 """
 
-from fieldmean.core.gossip.algorithms.rule import UpdateRule
-
 
 def portion(held: int, out_degree: int) -> int:
     """y_j / (1 + o_j): what each out-neighbour is sent. The remainder stays with the sender."""
     return held // (1 + out_degree)
-
-
-# Finer than the others, as it divides by a weight that can be very small.
-RULE = UpdateRule(step=None, real_scale=10**15)

@@ -1,0 +1,80 @@
+"""The paper's rounds, as a node's `Agreement`.
+
+Rules:
+- The node's mean is looked at in every step, however far apart the rounds are.
+- At a fixed period, a replayed source gives a sample a round.
+"""
+
+from dataclasses import replace
+
+from fieldmean.core.agreement import opinion
+from fieldmean.core.fixed import tidy
+from fieldmean.core.gossip.rounds import Rounds
+from fieldmean.core.messages import Share, State
+from fieldmean.core.readings.sensor import Sensor
+
+
+class Gossip(Rounds):
+    _has_opened = False  # in the last step
+
+    @property
+    def settled(self) -> bool:
+        return self.estimator.settled
+
+    @property
+    def gap_s(self) -> float:
+        return self.pace.gap_s
+
+    def step(self, sensor: Sensor, now: float, *, is_tick: bool, may_rest: bool) -> Share | None:
+        rules, self.pace.may_rest = self.assignment.rules, may_rest
+        is_due = self._has_opened = self.is_ready_to_open(now)
+        if is_due and self.round and sensor.pull and not rules.auto:
+            sensor.pull()
+        sensor.local.expire(now)
+        if not is_due or (is_tick and rules.auto):
+            self.review(sensor.local, now, learn=is_tick and rules.auto)
+        if not is_due:
+            return None
+        share = self.open(sensor.local, now)
+        if self.assignment.audience and (value := self.estimator.value) is not None:
+            gap_s, quantum = max(self.gap_s, rules.deadline_s), float(rules.resolution)
+            share.opinion = opinion(value, self._interval(value), self.settled, gap_s, quantum)
+        return share
+
+    def wants_state(self, now: float) -> bool:
+        is_turn = self.pace.opened == 1 or self.round % self.pace.state_stride == 0
+        return self._has_opened and (is_turn or self.is_finished)
+
+    def describe(self, alone: State) -> State:
+        if (value := self.estimator.value) is None:
+            return alone
+        rules = self.assignment.rules
+        low, high = self._interval(value) or (None, None)
+        return replace(
+            alone,
+            round=self.round,
+            estimate=value,
+            settled=self.settled,
+            low=low,
+            high=high,
+            value=self.value,
+            excess=self.ledger.scale.to_float(self.exact_excess),
+            neighbors=self.present,
+            hears=tuple(name for name, peer in self.peers.items() if not peer.silent),
+            directed=rules.directed,
+            loss=round(self.loss.ratio, 3),
+            missed=self.loss.missed,
+            rounds_per_second=round(self.pace.rounds_per_second, 3),
+            resolution=float(rules.resolution),
+            outliers=self.assignment.outliers,
+            outliers_asked=rules.outliers,
+        )
+
+    def _interval(self, estimate: float) -> tuple[float, float] | None:
+        if not (interval := self.estimator.interval):
+            return None
+        rules = self.assignment.rules
+        # The ledger holds local means that are rounded, each by up to half of this.
+        slack = float(rules.precision) / 2 if rules.quantized else 0.0
+        low, high = tidy(interval[0] - slack, 15), tidy(interval[1] + slack, 15)
+        return min(low, estimate), max(high, estimate)
