@@ -123,6 +123,7 @@ def test_watch_draws_in_a_terminal_and_prints_plain_lines_in_a_pipe(rig):
     tap = rig.cluster([10, 20])
     piped = rig.start("watch")
     piped.wait_for_log("nodes 2  average 15  disagreement")
+    piped.wait_for_log("settled  interval 0.0")
     assert "\x1b" not in piped.log
 
     ours, theirs = pty.openpty()
@@ -137,7 +138,9 @@ def test_watch_draws_in_a_terminal_and_prints_plain_lines_in_a_pipe(rig):
             return text in screen
 
         try:
-            wait_for(lambda: shows(b"Settled") and shows(b"estimate"), screen.decode)
+            wait_for(
+                lambda: shows(b"Settled") and shows(b" wide") and shows(b"estimate"), screen.decode
+            )
             status = {"v": 1, "status": "withdrawn", "generation": 1, "beat": 1}
             tap.publish("fieldmean/default/node/x/status", status | {"reason": "[/b]\x1b]0;hi"})
             wait_for(lambda: shows(b"withdrawn [/b]?]0;hi"), screen.decode)

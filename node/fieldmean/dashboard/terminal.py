@@ -13,7 +13,7 @@ from rich.text import Text
 
 from fieldmean.core.ids import abridge
 from fieldmean.core.monitor.dashboard import Dashboard, Member
-from fieldmean.dashboard.wording import advice, figure, note, verdict
+from fieldmean.dashboard.wording import advice, figure, interval, note, verdict
 from fieldmean.runtime.logs import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -31,11 +31,15 @@ def plain_line(dashboard: Dashboard) -> str:
     left += "".join(f"  {name} {abridge(list(ids), 6)}" for name, ids in named.items() if ids)
     if dashboard.outliers_asked:
         left += f"  outliers {dashboard.outliers}  plain mean {figure(dashboard.plain_mean)}"
+    left += f"  {interval(dashboard)}".rstrip()
     return printable(
-        f"round {dashboard.round}  nodes {dashboard.nodes}  "
-        f"average {figure(dashboard.average)}{f' {dashboard.unit}'.rstrip()}  "
+        f"round {dashboard.round}  nodes {dashboard.nodes}  {_average(dashboard)}  "
         f"disagreement {figure(dashboard.disagreement, 3)}{error}  {dashboard.status}{late}{left}"
     )
+
+
+def _average(dashboard: Dashboard) -> str:
+    return f"average {figure(dashboard.average)} {dashboard.unit}".rstrip()
 
 
 @contextlib.contextmanager
@@ -75,9 +79,9 @@ class _Screen:
         self._curves: dict[str, list[float]] = {"error": [], "disagreement": []}
 
     def show(self, dashboard: Dashboard) -> None:
-        unit = f" {printable(dashboard.unit)}".rstrip()
         headline = Text.assemble(
-            (f"average {figure(dashboard.average)}{unit}", "bold"),
+            (printable(_average(dashboard)), "bold"),
+            f"   {interval(dashboard)}".rstrip(),
             f"   {dashboard.nodes} nodes   round {dashboard.round}",
             f"   plain mean {figure(dashboard.plain_mean)}" if dashboard.outliers else "",
         )

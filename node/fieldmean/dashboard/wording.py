@@ -17,7 +17,7 @@ def verdict(dashboard: Dashboard) -> str:
         case "split":
             return f"Split into {len(dashboard.parts)} parts, each with its own average."
         case "settled":
-            return "Settled: the nodes agree as closely as their readings allow."
+            return "Settled: the nodes are in touch, and have stopped converging."
     if not dashboard.round and not dashboard.topology_online:
         return "No topology service: each node has only its own mean."
     if dashboard.astray:
@@ -69,6 +69,12 @@ def _about_suspects(dashboard: Dashboard) -> str:
     if count > MAX_OUTLIERS or count <= dashboard.outliers_asked:
         return named
     return f"{named} If that is a fault, give the topology service --outliers {count}."
+
+
+def interval(dashboard: Dashboard) -> str:
+    """Settled does not mean close, so this stands beside the average."""
+    width = dashboard.interval_width
+    return "" if width is None else f"interval {float(figure(width, 2)):g} wide"
 
 
 def figure(value: float | None, digits: int = 6) -> str:

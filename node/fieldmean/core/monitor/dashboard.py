@@ -67,5 +67,12 @@ class Dashboard:
     services_on_one_path: tuple[Text, ...] = ()
     members: tuple[Member, ...] = ()
 
+    @property
+    def interval_width(self) -> float | None:
+        """From the lowest `low` to the highest `high`; None while a node knows no interval."""
+        counted = [member for member in self.members if member.estimate is not None]
+        ends = [end for each in counted for end in (each.low, each.high) if end is not None]
+        return max(ends) - min(ends) if counted and len(ends) == 2 * len(counted) else None
+
 
 STALE = Dashboard(status="stale", stale=True)

@@ -37,7 +37,7 @@ function colourOf(id) {
   return `hsl(${hues.get(id)} 62% var(--lightness))`;
 }
 
-function showHeadline({ dashboard, cluster, verdict, advice }) {
+function showHeadline({ dashboard, cluster, verdict, interval, advice }) {
   const digits = dashboard.average === null ? 0 : Math.abs(dashboard.average) < 1 ? 4 : 2;
   const average = dashboard.average?.toFixed(digits) ?? "–";
   const knowsTruth = dashboard.error !== null;
@@ -48,6 +48,7 @@ function showHeadline({ dashboard, cluster, verdict, advice }) {
   setText("round", dashboard.round ? `round ${dashboard.round}` : "");
   setText("average", average);
   setText("unit", dashboard.unit);
+  setText("interval", interval);
   setText("verdict", verdict);
   setText("nodes", `${dashboard.nodes} ${dashboard.nodes === 1 ? "node" : "nodes"}`);
   setText("disagreement", figure(dashboard.disagreement, 2));
