@@ -154,7 +154,9 @@ class MemberProcess(Process):
 
     def receive(self, kind, node, payload):
         if kind == "share":
-            self.machine.receive_share(node, _once(self.code.wire.decode_share, payload))
+            share = _once(self.code.wire.decode_share, payload)
+            self.machine.receive_share(node, share)
+            self.world.on_share_heard(self, node, share)
             self.share_heard_at = self.world.now
         elif kind == "assign":
             self.machine.receive_assignment(self.decode("Assignment", payload), self.now)
@@ -170,6 +172,7 @@ class MemberProcess(Process):
                 case "Share":
                     self.publish("share", self.name, output)
                     self.share_sent_at = self.world.now
+                    self.world.on_share_sent(self, output)
                     self.world.on_round(self)
                 case "State":
                     self.state = output

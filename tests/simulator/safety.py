@@ -7,7 +7,8 @@ from collections import defaultdict, deque
 
 import networkx as nx
 
-from fieldmean.core.movement import JUMP_QUANTA
+from tests.simulator.habits import Habits
+from tests.simulator.surveys import Surveys
 
 RECENT_S = 12.0  # a silent death takes 6 s to notice, and its news some rounds to spread
 NEAR_QUANTA = 25
@@ -36,6 +37,9 @@ class Safety:
         self._held, self._assignments, self._silent_at = {}, {}, {}
         self._parts, self._links = [], None
         world.on_state, world.on_belief = self.judge_state, self.judge_listener
+        self._habits, self._surveys = Habits(), Surveys()
+        world.on_share_sent = self._surveys.note_opening
+        world.on_share_heard = self._surveys.note_delivery
         self._keep_sampling()
 
     def expect_noise(self, amplitude, for_s):
@@ -45,6 +49,8 @@ class Safety:
         now = self.world.now
         nodes = {name: node for name, node in self.world.nodes.items() if node.agreement}
         means = {name: node.machine.sensor.mean for name, node in nodes.items()}
+        for node in nodes.values():
+            self._habits.note(node)
         spans = defaultdict(list)
         for part, followers in self._find_parts(nodes):
             values = [means[name] for name in part]
@@ -72,6 +78,7 @@ class Safety:
         if getattr(state, "low", None) is not None:
             self._require(state.low <= state.estimate <= state.high, node, "is outside low to high")
             self._check_near([node.name], node, state.low, state.high, rules, "interval")
+            self._check_promise(node, rounds.assignment)
         self._check_deaf(node, rounds)
 
     def judge_listener(self, listener):
@@ -86,7 +93,7 @@ class Safety:
         """What is shown is near a mean that the node's part of the network has recently had."""
         self.judged[what] += 1
         recent_s = RECENT_S * (1 if what == "estimate" else 3) + 2 * getattr(rules, "rest_s", 0)
-        quanta = NEAR_QUANTA + self._habit_quanta(names)
+        quanta = NEAR_QUANTA + self._habit_quanta(names, rules)
         slack = quanta * float(rules.resolution) + self._noise_allowance()
 
         def is_near():
@@ -96,6 +103,15 @@ class Safety:
         if not is_near():
             self.sample()
             self._require(is_near(), node, f"is far from every recent mean ({what})")
+
+    def _check_promise(self, node, assignment):
+        state = node.state
+        if means := self._surveys.means_promised(node, state.round):
+            self.judged["promise"] += 1
+            mean = winsorized(means, getattr(assignment, "outliers", 0))
+            float_error = 1e-9 + 1e-14 * abs(mean)
+            is_kept = state.low - float_error <= mean <= state.high + float_error
+            self._require(is_kept, node, f"has an interval that misses {mean}")
 
     def _check_range(self, node, rounds):
         """With at most K wrong sensors, a healthy node stays within the range of the right ones."""
@@ -163,12 +179,16 @@ class Safety:
             self._silent_at[node] = self.world.now
         return min(node.share_sent_at, node.share_heard_at) <= self._silent_at.get(node, -1)
 
-    def _habit_quanta(self, names):
-        """A sensor that has often moved may move that much further before it is news.
-        tests/core/test_movement.py bounds how fast it earns that."""
-        nodes = (self.world.nodes.get(name) for name in names)
-        means = (getattr(node and node.agreement, "contribution", None) for node in nodes)
-        return max((mean.movement.tolerance - JUMP_QUANTA for mean in means if mean), default=0)
+    def _habit_quanta(self, names, rules):
+        """A sensor that has often moved may move that much further before it is news. A clipped
+        mean moves with the others."""
+        nodes = self.world.nodes
+        if getattr(rules, "outliers", 0):
+            groups = [nodes.values()]
+        else:
+            groups = [[nodes[name]] for name in names if name in nodes]
+        quantum = float(rules.resolution)
+        return max((self._habits.earned_quanta(each, quantum) for each in groups), default=0)
 
     def _noise_allowance(self):
         return sum(amplitude for until, amplitude in self._noise if self.world.now < until)

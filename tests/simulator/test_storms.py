@@ -6,9 +6,13 @@ from fieldmean.core.gossip.algorithms.flow_ledger import FlowLedger
 from fieldmean.core.gossip.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.estimate import Estimator
 from fieldmean.core.gossip.fences import Fences
+from fieldmean.core.gossip.survey import Survey
 from fieldmean.core.node.membership import Membership
 from tests.simulator import storm
 from tests.simulator.safety import Safety
+
+CLOSE_ROUND = Survey.close_round
+CHECKS = ("estimate", "interval", "promise", "listener", "deaf", "range")
 
 
 @pytest.mark.parametrize(
@@ -18,7 +22,7 @@ def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
     judged = Counter()
     for seed in range(first, first + 20):
         judged.update(storm.run_seed(seed).safety.judged)
-    assert all(judged[check] for check in ("estimate", "interval", "listener", "deaf", "range"))
+    assert all(judged[check] for check in CHECKS)
 
 
 RARE_STORMS = {
@@ -64,11 +68,20 @@ def test_without_the_repair_step_the_simulator_goes_red(monkeypatch, unguarded):
     assert goes_red(range(0, 80, 4), "sum(y) - sum(z)")
 
 
+def only_own_bounds(survey, heard, links):
+    """Stops passing on extremes once they are near, so that no other check can notice."""
+    low, high = survey.bounds
+    far = {n: s for n, s in heard.items() if s.bounds[0] < low - 9 or s.bounds[1] > high + 9}
+    CLOSE_ROUND(survey, far, far)
+    survey._heard.update(heard)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("owner", "method", "stand_in", "complaint"),
     [
         (Estimator, "_distrust", lambda *_: None, "far from every recent mean"),
+        (Survey, "close_round", only_own_bounds, "has an interval that misses"),
         (Membership, "is_in_touch", lambda *_: True, "hears nothing, yet is settled"),
         (Fences, "clip", lambda _, mean, step: mean, "far from every recent mean"),
     ],

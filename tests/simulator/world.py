@@ -47,7 +47,7 @@ class World:
         self.subscribers = defaultdict(dict)  # dicts, as sets would iterate in an unseeded order
         self.rejected = Counter()
         self.on_round = self.on_state = self.on_belief = self.on_dashboard = _ignore
-        self.on_publish = _ignore
+        self.on_publish = self.on_share_sent = self.on_share_heard = _ignore
         self._events, self._order = [], itertools.count()
 
     def set_weather(self, **weather):
