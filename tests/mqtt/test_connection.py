@@ -16,7 +16,7 @@ from tests.support.containers import shell
 from tests.support.live import PATIENCE_S, Mosquitto, free_port
 from tests.support.needs import tool
 
-CONNECT, PUBLISH, SUBSCRIBE, PING = 1, 3, 8, 12
+CONNECT, PUBLISH, SUBSCRIBE, UNSUBSCRIBE = 1, 3, 8, 10
 
 
 async def until(condition):
@@ -66,7 +66,7 @@ async def scripted_broker(hangs_up):
                 answers = {
                     CONNECT: b"\x20\x02\0\0",
                     SUBSCRIBE: bytes([0x90, 2 + granted]) + body[:2] + bytes(granted),
-                    PING: b"\xd0\0",
+                    UNSUBSCRIBE: b"\xb0\x02" + body[:2],
                 }
                 writer.write(answers.get(kind, b""))
 

@@ -16,16 +16,15 @@ from typing import Protocol
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.two_brokers import Delivery
-from fieldmean.mqtt.client import (
-    ANSWER_TIMEOUT_S,
-    Client,
+from fieldmean.mqtt.client import ANSWER_TIMEOUT_S, Client, Publication
+from fieldmean.mqtt.credentials import Credentials
+from fieldmean.mqtt.diagnosis import (
     NoAnswerError,
-    Publication,
     SessionError,
     UnreachableError,
+    diagnose,
+    refused_subscription,
 )
-from fieldmean.mqtt.credentials import Credentials
-from fieldmean.mqtt.diagnosis import Attempt, diagnose, refused_subscription
 from fieldmean.options.broker import Address
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import first_to_finish
@@ -115,19 +114,7 @@ class BrokerLink:
                 closed = not (lasted or isinstance(error, UnreachableError | NoAnswerError))
                 short_sessions = short_sessions + 1 if closed else 0
                 backoff_s = _FIRST_BACKOFF_S if lasted else backoff_s
-                topics = self._wanted.union(self.checked)
-                user = self._credentials.username
-                self._report(
-                    error,
-                    Attempt(
-                        self.address,
-                        user,
-                        client.accepted,
-                        self._has_worked,
-                        topics,
-                        short_sessions,
-                    ),
-                )
+                self._report(error, client.accepted, short_sessions)
             if attempts % len(self.addresses) == 0:
                 await asyncio.sleep(random.uniform(backoff_s / 2, backoff_s))
                 backoff_s = min(2 * backoff_s, _LONGEST_BACKOFF_S)
@@ -135,42 +122,52 @@ class BrokerLink:
     def _new_client_id(self) -> str:
         return f"fieldmean-{self._role}-{secrets.token_hex(4)}"
 
-    def _report(self, error: SessionError, attempt: Attempt) -> None:
-        problem = diagnose(error, attempt)
-        self._owner.on_problem(attempt.address, problem)
-        wording = str(problem).replace(str(attempt.address), "")[:24]
-        self._throttle.warn(f"{attempt.address} {wording}", f"{problem}; trying again")
+    def _report(self, error: SessionError, accepted: bool, short_sessions: int) -> None:
+        problem = diagnose(
+            error,
+            self.address,
+            self._credentials.username,
+            self._wanted.union(self.checked),
+            accepted=accepted,
+            has_worked=self._has_worked,
+            short_sessions=short_sessions,
+        )
+        self._owner.on_problem(self.address, problem)
+        wording = str(problem).replace(str(self.address), "")[:24]
+        self._throttle.warn(f"{self.address} {wording}", f"{problem}; trying again")
 
     async def _session(self, client: Client) -> None:
         client.on_message, client.on_heard = self._deliver, self._on_heard
         try:
-            await client.connect()
-            self._outbox.clear()
-            self._subscribed = frozenset()
-            self._unechoed = dict.fromkeys(self.checked, math.inf)
-            await self._update_subscriptions(client)
-            self._in_session = self._has_worked = True
-            log.info("connected to %s", self.address)
-            self._set_answering(True)
-            await first_to_finish(self._send(client), self._watch(client), client.until_lost())
+            await client.until_lost(self._serve(client))
         except asyncio.CancelledError:
             if client.accepted:
-                await self._leave(client)
+                with contextlib.suppress(SessionError):
+                    await client.until_lost(self._leave(client), asyncio.sleep(_FAREWELL_TIMEOUT_S))
             raise
         finally:
             client.close()
             self._in_session = False
             self._set_answering(False)
 
+    async def _serve(self, client: Client) -> None:
+        await client.connect()
+        self._outbox.clear()
+        self._subscribed = frozenset()
+        self._unechoed = dict.fromkeys(self.checked, math.inf)
+        await self._update_subscriptions(client)
+        self._in_session = self._has_worked = True
+        log.info("connected to %s", self.address)
+        self._set_answering(True)
+        await first_to_finish(self._send(client), self._watch(client))
+
     async def _leave(self, client: Client) -> None:
         """A clean disconnection sends no will, so a service that is stopping says goodbye."""
-        with contextlib.suppress(SessionError, TimeoutError):
-            async with asyncio.timeout(_FAREWELL_TIMEOUT_S):
-                for publication in self._owner.farewell_on(self) if self._in_session else ():
-                    await client.publish(publication)
-                # A broker still writing to a closed socket would drop the goodbye unread.
-                await client.unsubscribe(sorted(self._subscribed))
-                await client.disconnect()
+        for publication in self._owner.farewell_on(self) if self._in_session else ():
+            await client.publish(publication)
+        # A broker still writing to a closed socket would drop the goodbye unread.
+        await client.unsubscribe(sorted(self._subscribed))
+        await client.disconnect()
 
     def _set_answering(self, answering: bool) -> None:
         if answering != self.answering:
@@ -217,24 +214,24 @@ class BrokerLink:
                 self._owner.on_healthy()
             slept_at = time.monotonic()
             await asyncio.sleep(1)
-            client.keep_alive()
             idle = time.monotonic() - self._heard_at > self.idle_ping_s
             if self._heard_at < slept_at and (self.expects_traffic or idle):
-                await self._probe(client)
+                await first_to_finish(client.ping(), self._mind_silence())
 
-    async def _probe(self, client: Client) -> None:
+    async def _mind_silence(self) -> None:
+        """Runs beside a ping, and returns once anything is heard."""
         asked_at = time.monotonic()
-        client.ping()
-        for _ in range(_PING_CHECKS):
+        for checks in itertools.count(1):
             await asyncio.sleep(_PING_CHECK_S)
             if self._heard_at >= asked_at:
                 return
-        if len(self.addresses) > 1 or self._owner.has_spare_for(self):
-            raise NoAnswerError
-        # With nowhere else to go, hanging up on a broker that is merely slow would only cost a
-        # will. The keep-alive ends the session if the silence lasts.
-        self._throttle.warn("silent", f"no answer from the broker at {self.address}")
-        self._set_answering(False)
+            if checks == _PING_CHECKS:
+                if len(self.addresses) > 1 or self._owner.has_spare_for(self):
+                    raise NoAnswerError
+                # With nowhere else to go, hanging up on a broker that is merely slow would only
+                # cost a will. The ping ends the session if the silence lasts.
+                self._throttle.warn("silent", f"no answer from the broker at {self.address}")
+                self._set_answering(False)
 
     async def _may_publish(self, client: Client) -> bool:
         now = time.monotonic()

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.mqtt.client import NoAnswerError, SessionError, TurnedDownError, UnreachableError
 from fieldmean.options.broker import Address
 
 _BAD_LOGIN_CODES = (134, 135)
@@ -16,25 +15,40 @@ class RefusedError(FieldmeanError):
     """The broker and this client do not trust each other. Trying again will not help."""
 
 
-@dataclass(frozen=True)
-class Attempt:
-    address: Address
-    username: str | None
-    accepted: bool  # the broker took the login
-    has_worked: bool  # before, so the settings are not to blame
-    topics: Collection[str]
-    short_sessions: int  # how many in a row the broker has closed soon, this one included
+class SessionError(Exception):
+    """The session is over, or never began. The text is the transport's, and may be empty."""
 
 
-def diagnose(error: SessionError, attempt: Attempt) -> FieldmeanError:
-    broker, cause = f"the broker at {attempt.address}", str(error)
+class UnreachableError(SessionError):
+    """No socket could be opened."""
+
+
+class NoAnswerError(SessionError):
+    """The broker keeps the socket open, and says nothing."""
+
+
+@dataclass(eq=False)
+class TurnedDownError(SessionError):
+    reason: str
+    code: int
+
+
+def diagnose(
+    error: SessionError,
+    address: Address,
+    username: str | None,
+    topics: Collection[str],
+    *,
+    accepted: bool,  # the broker took the login
+    has_worked: bool,  # before, so the settings are not to blame
+    short_sessions: int,  # how many in a row the broker has closed soon, this one included
+) -> FieldmeanError:
+    broker, cause = f"the broker at {address}", str(error)
     if isinstance(error, TurnedDownError):
         if error.code not in _BAD_LOGIN_CODES:
-            return FieldmeanError(f"{broker} turned the connection down: {cause}")
-        if attempt.username:
-            return RefusedError(
-                f"{broker} refused {attempt.username!r}: wrong user name or password"
-            )
+            return FieldmeanError(f"{broker} turned the connection down: {error.reason}")
+        if username:
+            return RefusedError(f"{broker} refused {username!r}: wrong user name or password")
         return RefusedError(f"{broker} refused an anonymous client: give --password-file")
     if "CERTIFICATE_VERIFY_FAILED" in cause:
         why = cause.partition("verify failed: ")[2].partition(" (_ssl")[0]
@@ -42,20 +56,20 @@ def diagnose(error: SessionError, attempt: Attempt) -> FieldmeanError:
     if any(alert in cause for alert in _CERTIFICATE_ALERTS):
         return RefusedError(f"{broker} wants a client certificate that it trusts: --cert-file")
     if isinstance(error, NoAnswerError):
-        hint = "" if attempt.accepted or attempt.has_worked else _scheme_hint(attempt.address)
+        hint = "" if accepted or has_worked else _scheme_hint(address)
         return FieldmeanError(f"no answer from {broker}{hint}")
     if isinstance(error, UnreachableError):
         hint = " (check the URL's path and port)" if "WebSocket" in cause else ""
         return FieldmeanError(f"cannot reach {broker}: {cause}{hint}")
-    if not attempt.accepted:
-        hints = _dot_hint(attempt.topics) + _scheme_hint(attempt.address)
-        if attempt.has_worked:
+    if not accepted:
+        hints = _dot_hint(topics) + _scheme_hint(address)
+        if has_worked:
             hints = " (it may be starting, full, or electing a leader)"
         return FieldmeanError(f"not let in by {broker}, which closed the connection{hints}")
-    if attempt.short_sessions < _HABIT:
+    if short_sessions < _HABIT:
         return FieldmeanError(f"lost the connection to {broker}")
     return FieldmeanError(
-        f"{broker} keeps closing the connection{_dot_hint(attempt.topics)}. Brokers do that when "
+        f"{broker} keeps closing the connection{_dot_hint(topics)}. Brokers do that when "
         "their access rules deny a topic or a retained message, or at a limit on size or rate: "
         "see its log"
     )

@@ -13,8 +13,8 @@ from collections import deque
 from fieldmean.core.limits import LATE_AFTER_S
 from fieldmean.core.two_brokers import Delivery
 from fieldmean.mqtt.broker_link import BrokerLink
-from fieldmean.mqtt.client import Publication, SessionError
-from fieldmean.runtime.tasks import first_to_finish
+from fieldmean.mqtt.client import Publication
+from fieldmean.mqtt.diagnosis import SessionError
 
 _CHECK_S = 0.2
 _ECHOES_AWAITED = 64
@@ -58,14 +58,12 @@ class SharedWill:
         client = self._link.extra_client(self.will)
 
         async def while_last() -> None:
+            await client.connect()
             while self.is_last:
-                client.keep_alive()
                 await asyncio.sleep(_CHECK_S)
 
         try:
-            await client.connect()
-            await first_to_finish(while_last(), client.until_lost())
+            await client.until_lost(while_last())
         finally:
-            with contextlib.closing(client), contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_CHECK_S):
-                    await client.disconnect()
+            with contextlib.closing(client), contextlib.suppress(SessionError):
+                await client.until_lost(client.disconnect(), asyncio.sleep(_CHECK_S))

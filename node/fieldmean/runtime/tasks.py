@@ -5,7 +5,8 @@ import contextlib
 import signal
 import threading
 from collections.abc import Awaitable, Callable, Iterator
-from typing import NoReturn, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NoReturn, TypeVar
 
 T = TypeVar("T")
 
@@ -33,30 +34,25 @@ async def first_to_finish(*jobs: Awaitable[T]) -> T:
                 task.exception()  # marks it as seen; only the first outcome counts
 
 
-def in_daemon_thread(
-    blocking: Callable[[], T], discard: Callable[[T], None] = lambda late: None
-) -> asyncio.Future[T]:
-    """Unlike `asyncio.to_thread`, a call that hangs holds up neither cancellation nor exit.
-    `discard` is given a result that comes too late."""
-    loop = asyncio.get_running_loop()
-    outcome: asyncio.Future[T] = loop.create_future()
+class _DaemonThreads(ThreadPoolExecutor):
+    """A call that hangs, such as a DNS lookup, holds up neither other calls nor the exit."""
 
-    def succeed(result: T) -> None:
-        (discard if outcome.done() else outcome.set_result)(result)
+    def submit(self, call: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        outcome: Future[T] = Future()
+        outcome.set_running_or_notify_cancel()
 
-    def fail(error: Exception) -> None:
-        if not outcome.done():
-            outcome.set_exception(error)
-
-    def call() -> None:
-        with contextlib.suppress(RuntimeError):  # the loop has closed meanwhile
+        def run() -> None:
             try:
-                loop.call_soon_threadsafe(succeed, blocking())
+                outcome.set_result(call(*args, **kwargs))
             except Exception as error:
-                loop.call_soon_threadsafe(fail, error)
+                outcome.set_exception(error)
 
-    threading.Thread(target=call, daemon=True).start()
-    return outcome
+        threading.Thread(target=run, daemon=True).start()
+        return outcome
+
+
+def in_daemon_thread(blocking: Callable[[], T]) -> asyncio.Future[T]:
+    return asyncio.wrap_future(_DaemonThreads().submit(blocking))
 
 
 @contextlib.contextmanager
@@ -92,4 +88,5 @@ def run_until_signal(job: Awaitable[T]) -> T:
     else:
         runner = asyncio.Runner(loop_factory=new_event_loop)
     with runner:
+        runner.get_loop().set_default_executor(_DaemonThreads())  # where aiomqtt connects
         return runner.run(first_to_finish(interruption(), job))
