@@ -3,6 +3,7 @@
 import json
 import signal
 import socket
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,9 @@ def test_ten_nodes_show_the_new_mean_within_100_rounds_of_a_kill_and_never_spike
         for s in tap.all(f"node/n{i}/state")
         if s["round"] > noticed["round"] - 10
     ]
-    assert all(18 <= state["estimate"] <= 100 for state in after)
+    # The mean goes from 29.8 to 22, and no estimate may leave that span by over two quanta.
+    estimates = [state["estimate"] for state in after]
+    assert 22 - 0.02 <= min(estimates) <= max(estimates) <= 29.8 + 0.02
     assert any(state["value"] < 18 for state in after)  # y did jump
     assert not all(state["settled"] for state in after)
     rig.node("n1", 2)
@@ -99,11 +102,14 @@ def test_the_monitor_is_killed_and_the_dashboard_says_that_it_is_stale(rig):
 
 def test_processes_start_before_the_broker_and_keep_sampling(rig):
     rig.broker = Mosquitto(rig)
-    waiting = [rig.node("a", 1), rig.node("b", 2), rig.topology(), rig.start("monitor")]
-    for process in waiting:
+    fed = rig.start("node", "--id", "a", "--source", "stdin", stdin=subprocess.PIPE)
+    for process in (fed, rig.node("b", 2), rig.topology(), rig.start("monitor")):
         process.wait_for_log("cannot reach")
+    fed.stdin.write(b"3\n4\n11\nthe end\n")
+    fed.stdin.flush()
+    fed.wait_for_log("the end")  # skipped, so all before it has been read
     rig.broker.start()
-    rig.tap().agreed(1.5, 2)
+    assert rig.tap().agreed((6 + 2) / 2, 2)["members"][0]["samples"] == 3
 
 
 def test_a_signal_makes_a_node_say_that_it_is_leaving(rig):

@@ -91,16 +91,19 @@ def test_no_field_value_raises_anything_but_our_error_even_once_a_node_acts_on_i
         {"a": [1], "b": [2]},
     )
     cluster.round()
-    with contextlib.suppress(RejectedError):
+    try:
         message = decode_like(example, json.dumps(document).encode())
-        assert decode_like(example, encode(message)) == message
-        node = cluster.nodes["a"]
+    except RejectedError:
+        return
+    assert decode_like(example, encode(message)) == message
+    node = cluster.nodes["a"]
+    with contextlib.suppress(RejectedError):
         if isinstance(message, Share):
             node.receive_share("b", message)
         elif "rules" in document:
             node.receive_assignment(message, 1.0)
-        for now in (2.0, 3.0, 4.0):
-            node.step(now)
+    for now in (2.0, 3.0, 4.0):
+        node.step(now)
 
 
 @pytest.mark.parametrize("field", ["q", "r", "d"])
