@@ -1,7 +1,6 @@
 """`demo`, `simulate` and `paper`."""
 
-import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from rich.console import Console
 from rich.progress import Progress
@@ -14,29 +13,23 @@ from fieldmean.runtime.extras import require
 from fieldmean.runtime.tasks import run_until_signal
 from fieldmean.wire.messages import encode
 
+_Show = Callable[[Dashboard], None]
 
-@contextlib.contextmanager
-def _view(options: RunOptions) -> Iterator[Callable[[Dashboard], None]]:
+
+def _show_run(options: RunOptions, run: Callable[[_Show | None], Dashboard]) -> None:
     if options.trace and options.data and options.trace.resolve() == options.data.resolve():
         raise FieldmeanError("--trace would overwrite the --data file")
     if options.json_output:
-        yield lambda dashboard: None
+        print(encode(run(None)).decode())
     else:
         with terminal_view() as show:
-            yield show
-
-
-def _finish(options: RunOptions, final: Dashboard) -> None:
-    if options.json_output:
-        print(encode(final).decode())
+            run(show)
 
 
 def run_demo(options: DemoOptions) -> None:
     from fieldmean.demo.run import Demo
 
-    with _view(options) as show:
-        final = run_until_signal(Demo(options, show).run())
-    _finish(options, final)
+    _show_run(options, lambda show: run_until_signal(Demo(options, show).run()))
 
 
 def run_simulation(options: SimulateOptions) -> None:
@@ -44,9 +37,7 @@ def run_simulation(options: SimulateOptions) -> None:
 
     if options.plot:
         require("matplotlib", "--plot")
-    with _view(options) as show:
-        final = simulate(options, None if options.json_output else show)
-    _finish(options, final)
+    _show_run(options, lambda show: simulate(options, show))
 
 
 def run_paper(options: PaperOptions) -> None:

@@ -19,7 +19,11 @@ async def run_monitor(options: MonitorOptions) -> None:
         service.views.append(entities.show)
         service.also_hear(entities.birth_topic, entities.on_birth)
         service.also_hear(entities.average_topic, entities.on_average_config)
-        _check_discovery(service, entities.average_topic, options)
+        service.connection.check_publishing(
+            [entities.average_topic],
+            "Home Assistant may not see it. On a site, run `fieldmean site upgrade "
+            f"--cluster {options.cluster} --discovery-prefix {options.discovery_prefix}`",
+        )
     if not options.http:
         await service.run()
         return
@@ -29,15 +33,6 @@ async def run_monitor(options: MonitorOptions) -> None:
     service.views.append(page.show)
     async with page.serving(listen_address(options.http)):
         await service.run()
-
-
-def _check_discovery(service: MonitorService, topic: str, options: MonitorOptions) -> None:
-    prefix, cluster = options.discovery_prefix, options.cluster
-    service.connection.advise_unless_echoed(
-        topic,
-        "Home Assistant may not see it. On a site, run "
-        f"`fieldmean site upgrade --cluster {cluster} --discovery-prefix {prefix}`",
-    )
 
 
 async def run_watch(options: BrokerOptions) -> None:

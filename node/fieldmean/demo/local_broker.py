@@ -4,9 +4,9 @@ import asyncio
 import os
 import shutil
 import socket
-import sys
 from pathlib import Path
 
+from fieldmean.demo.processes import FIELDMEAN
 from fieldmean.runtime.extras import require
 
 
@@ -16,24 +16,14 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
-def find_mosquitto() -> str | None:
-    # Packages put it in an sbin folder, which an ordinary user's PATH lacks.
-    folders = os.environ.get("PATH", "").split(os.pathsep)
-    beside = [str(Path(folder).with_name("sbin")) for folder in folders if folder.endswith("/bin")]
-    return shutil.which("mosquitto", path=os.pathsep.join(folders + beside))
-
-
 def broker_command(port: int, folder: Path) -> tuple[str, list[str]]:
     """The name of the best broker installed, and the command that runs it."""
-    if not (mosquitto := find_mosquitto()):
+    # Packages put it in an sbin folder, which an ordinary user's PATH lacks.
+    folders = os.environ.get("PATH", "").split(os.pathsep)
+    beside = [str(Path(each).with_name("sbin")) for each in folders if each.endswith("/bin")]
+    if not (mosquitto := shutil.which("mosquitto", path=os.pathsep.join(folders + beside))):
         require("amqtt", "without Mosquitto, the demo")
-        return "the embedded broker", [
-            sys.executable,
-            "-m",
-            "fieldmean",
-            "broker",
-            f"--port={port}",
-        ]
+        return "the embedded broker", [*FIELDMEAN, "broker", f"--port={port}"]
     config = folder / "mosquitto.conf"
     # `user` matters only to root: changing user would undo the tie to its parent's life.
     config.write_text(

@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from fieldmean.core.errors import FieldmeanError
 
+FIELDMEAN = (sys.executable, "-m", "fieldmean")
 _PR_SET_PDEATHSIG = 1
 _PATIENCE_S = 5.0
 
@@ -41,15 +42,12 @@ class Children:
     async def fail_on_exit(self) -> NoReturn:
         while True:
             for name, process in self._processes.items():
-                if (status := process.poll()) is not None:
-                    how = (
-                        f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
-                    )
-                    lines = self.log_of(name).strip().splitlines()
-                    cause = (
-                        f": {lines[-1].removeprefix('fieldmean: ')}" if lines and status > 0 else ""
-                    )
-                    raise FieldmeanError(f"{name} {how}{cause}")
+                if (status := process.poll()) is None:
+                    continue
+                if status < 0:
+                    raise FieldmeanError(f"{name} was killed by signal {-status}")
+                last = self.log_of(name).strip().rpartition("\n")[2].removeprefix("fieldmean: ")
+                raise FieldmeanError(f"{name} exited with {status}: {last}".removesuffix(": "))
             await asyncio.sleep(0.1)
 
     def stop(self, *, sparing: str = "") -> None:

@@ -6,7 +6,6 @@ import heapq
 import json
 import os
 import re
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Collection
@@ -18,7 +17,7 @@ from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import HEARTBEAT_S
 from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.demo.local_broker import broker_command, free_port, wait_for_port
-from fieldmean.demo.processes import Children
+from fieldmean.demo.processes import FIELDMEAN, Children
 from fieldmean.files.output import open_output
 from fieldmean.lab.scenario import Scenario
 from fieldmean.options.base import flag_of
@@ -60,9 +59,9 @@ class _Scout(Service):
 
 
 class Demo:
-    def __init__(self, options: DemoOptions, show: Callable[[Dashboard], None]) -> None:
+    def __init__(self, options: DemoOptions, show: Callable[[Dashboard], None] | None) -> None:
         self._options = options
-        self._show = show
+        self._show = show or (lambda dashboard: None)
         self.scenario = Scenario(options, MAX_PROCESSES)
         self._round, self._progress_at = 0, 0.0
 
@@ -71,9 +70,8 @@ class Demo:
         with contextlib.ExitStack() as stack:
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldmean-")))
             if options.trace:
-                stack.callback(
-                    _merge_traces, folder, stack.enter_context(open_output(options.trace))
-                )
+                trace = stack.enter_context(open_output(options.trace))
+                stack.callback(_merge_traces, folder, trace)
             # The children get every option as a flag, so none may leak in from the environment.
             environment = {
                 k: v for k, v in os.environ.items() if not k.upper().startswith("FIELDMEAN_")
@@ -104,27 +102,18 @@ class Demo:
 
         def start(name: str, command: str, *flags: str) -> None:
             common = _flags(options, BrokerOptions.model_fields.keys() - {"password"})
-            children.start(name, [sys.executable, "-m", "fieldmean", command, *common, *flags])
+            children.start(name, [*FIELDMEAN, command, *common, *flags])
 
         patience = f"--presence-timeout={_PRESENCE_TIMEOUT_S}"
         start("monitor", "monitor", patience, f"--http={options.http}")
         cluster = _flags(options, ClusterOptions.model_fields)
-        start(
-            "topology",
-            "topology",
-            patience,
-            f"--expect={count}",
-            f"--last-round={rounds}",
-            *cluster,
-        )
-        for index, (node, source) in enumerate(
-            zip(scenario.nodes, self._sources(folder), strict=True)
-        ):
+        ends = [f"--expect={count}", f"--last-round={rounds}"]
+        start("topology", "topology", patience, *ends, *cluster)
+        sources, shared = self._sources(folder), _flags(options, ("window", "seed"))
+        for index, node in enumerate(scenario.nodes):
             trace = [f"--trace-file={folder / f'{index:06}.trace'}"] if options.trace else []
             own = [f"--id={node}", f"--simulated-loss={options.loss}", "--lockstep"]
-            start(
-                f"node {node}", "node", *own, *source, *trace, *_flags(options, ("window", "seed"))
-            )
+            start(f"node {node}", "node", *own, *sources[index], *trace, *shared)
             await asyncio.sleep(0)
         while not (served := re.search(r"http://\S+", children.log_of("monitor"))):
             await asyncio.sleep(0.05)

@@ -11,10 +11,9 @@ import random
 import secrets
 import time
 from collections import deque
-from collections.abc import Iterable, Sequence
-from typing import Protocol
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.two_brokers import Delivery
 from fieldmean.mqtt.client import ANSWER_TIMEOUT_S, Client, Publication
 from fieldmean.mqtt.credentials import Credentials
@@ -29,6 +28,9 @@ from fieldmean.options.broker import Address
 from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import first_to_finish
 
+if TYPE_CHECKING:
+    from fieldmean.mqtt.connection import Connection
+
 _FIRST_BACKOFF_S = 0.25
 _LONGEST_BACKOFF_S = 3.0  # below the presence timeout, so that a broker's restart loses no node
 _SHORT_SESSION_S = 2 * ANSWER_TIMEOUT_S
@@ -39,25 +41,6 @@ _IDLE_PING_S = 5.0  # raising it saves traffic at rest, and a dead spare is foun
 _PING_CHECKS, _PING_CHECK_S = 20, 0.1
 
 
-class Owner(Protocol):
-    """What a link needs of the connection that it is part of."""
-
-    def will_on(self, link: "BrokerLink") -> Publication | None: ...
-
-    def farewell_on(self, link: "BrokerLink") -> Iterable[Publication]: ...
-
-    def has_spare_for(self, link: "BrokerLink") -> bool: ...
-
-    def on_answering(self, link: "BrokerLink") -> None: ...
-
-    def on_healthy(self) -> None: ...
-
-    def on_delivery(self, link: "BrokerLink", message: Delivery) -> None: ...
-
-    def on_problem(self, address: Address, problem: FieldmeanError) -> None:
-        """May raise, to end the link."""
-
-
 class BrokerLink:
     def __init__(
         self,
@@ -65,15 +48,13 @@ class BrokerLink:
         addresses: Sequence[Address],
         credentials: Credentials,
         role: str,
-        owner: Owner,
+        owner: "Connection",
         backlog: int,
     ) -> None:
         self.number = number
         self.addresses = addresses
         self.address = addresses[0]
         self.answering = False
-        self.checked: dict[str, str] = {}  # topics, with advice if a missing echo proves nothing
-        self.idle_ping_s = _IDLE_PING_S
         self.expects_traffic = False  # so that silence is worth a ping
         self._credentials, self._role, self._owner = credentials, role, owner
         # Unique per process and link, so that two nodes with one id do not evict each other.
@@ -127,7 +108,7 @@ class BrokerLink:
             error,
             self.address,
             self._credentials.username,
-            self._wanted.union(self.checked),
+            self._wanted.union(self._owner.checked),
             accepted=accepted,
             has_worked=self._has_worked,
             short_sessions=short_sessions,
@@ -154,7 +135,7 @@ class BrokerLink:
         await client.connect()
         self._outbox.clear()
         self._subscribed = frozenset()
-        self._unechoed = dict.fromkeys(self.checked, math.inf)
+        self._unechoed = dict.fromkeys(self._owner.checked, math.inf)
         await self._update_subscriptions(client)
         self._in_session = self._has_worked = True
         log.info("connected to %s", self.address)
@@ -181,7 +162,7 @@ class BrokerLink:
             self._set_answering(True)
 
     def _deliver(self, message: Delivery) -> None:
-        if message.topic in self.checked:
+        if message.topic in self._owner.checked:
             if not message.retained and self._unechoed.pop(message.topic, None) is not None:
                 self.subscribe_to(self._wanted)
             if message.topic not in self._wanted:
@@ -214,7 +195,7 @@ class BrokerLink:
                 self._owner.on_healthy()
             slept_at = time.monotonic()
             await asyncio.sleep(1)
-            idle = time.monotonic() - self._heard_at > self.idle_ping_s
+            idle = self._owner.health_file or time.monotonic() - self._heard_at > _IDLE_PING_S
             if self._heard_at < slept_at and (self.expects_traffic or idle):
                 await first_to_finish(client.ping(), self._mind_silence())
 
@@ -242,7 +223,7 @@ class BrokerLink:
         await client.subscribe([topic])  # an answer proves that the broker is not merely slow
         if topic not in self._unechoed:
             return True
-        if advice := self.checked[topic]:
+        if advice := self._owner.checked[topic]:
             del self._unechoed[topic]
             text = f"the broker does not show {user!r} what it publishes to {topic}: {advice}"
             self._throttle.warn("advice", text)

@@ -57,6 +57,7 @@ class Connection:
             BrokerLink(number, addresses, credentials, role, self, backlog)
             for number, addresses in enumerate(options.brokers())
         ]
+        self.checked: dict[str, str] = {}  # topics, each with its advice
         self._merger = BrokerMerger(len(self._links))
         self._up: list[BrokerLink] = []
         self._listener = listener
@@ -84,16 +85,10 @@ class Connection:
         for link in self._links:
             link.subscribe_to(self._wanted | shared)
 
-    def check_publishing(self, topics: Iterable[str]) -> None:
-        """MQTT 3.1.1 hides a denied publish, so listen for our own first one on these topics."""
-        checked = dict.fromkeys(topics, "")
-        for link in self._links:
-            link.checked |= checked
-
-    def advise_unless_echoed(self, topic: str, advice: str) -> None:
-        """The same for a topic that an ACL may let us write and not read, so it only warns."""
-        for link in self._links:
-            link.checked[topic] = advice
+    def check_publishing(self, topics: Iterable[str], advice: str = "") -> None:
+        """MQTT 3.1.1 hides a denied publish, so listen for our own first one on these topics.
+        Give `advice` where an ACL may let us write and not read: a missing echo then only warns."""
+        self.checked |= dict.fromkeys(topics, advice)
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         # With none up, a silent broker may be merely slow, and then nothing need be lost.
@@ -108,9 +103,6 @@ class Connection:
         if self.will and self.will.retain and len(self._links) > 1:
             self._shared_wills = {link: SharedWill(link, self.will) for link in self._links}
             self.subscribe_to(self._wanted)
-        if self.health_file:
-            for link in self._links:
-                link.idle_ping_s = 0
         jobs: list[BrokerLink | SharedWill] = [*self._links, *self._shared_wills.values()]
         try:
             await first_to_finish(*(job.run() for job in jobs))
@@ -118,7 +110,7 @@ class Connection:
             if self._timer:
                 self._timer.cancel()
 
-    # What follows is for the links: see `broker_link.Owner`.
+    # What follows is for the links.
 
     def will_on(self, link: BrokerLink) -> Publication | None:
         return None if self._shared_wills else self.will
@@ -161,6 +153,7 @@ class Connection:
             self._step_at(now)
 
     def on_problem(self, address: Address, problem: FieldmeanError) -> None:
+        """May raise, to end the connection."""
         self._problems[address] = problem
         if len(self._problems) < sum(len(link.addresses) for link in self._links):
             return

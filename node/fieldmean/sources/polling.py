@@ -30,11 +30,13 @@ class PolledSource(LiveSource):
         while True:
             began = time.monotonic()
             reading = in_daemon_thread(self.poll)
-            # A hung read is waited out, not repeated, so that threads do not pile up.
-            while not (await asyncio.wait([reading], timeout=self.timeout_s))[0]:
-                yield Fault(
-                    f"{self.traits.identity} has not answered for {time.monotonic() - began:.0f} s"
-                )
+            try:
+                # A hung read is waited out, not repeated, so that threads do not pile up.
+                while not (await asyncio.wait([reading], timeout=self.timeout_s))[0]:
+                    waited_s = time.monotonic() - began
+                    yield Fault(f"{self.traits.identity} has not answered for {waited_s:.0f} s")
+            finally:
+                reading.cancel()  # or a late result would be handed to a closed loop
             yield reading.result()
             await asyncio.sleep(began + self.interval_s - time.monotonic())
 
