@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph
-from fieldmean.core.settings import Rules
+from fieldmean.core.settings import Algorithm, Rules
 from fieldmean.lab.engine import new_engine
 from fieldmean.lab.network import Network
 

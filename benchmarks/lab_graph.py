@@ -8,8 +8,8 @@ from statistics import fmean, median
 from benchmarks.agreement import WITHIN, rounds_to_agree, starting_values
 from benchmarks.harness import PEER_PYTHON, PEERS, final_dashboard, new_rig, report, write_job
 from benchmarks.live import bare_rate
-from fieldmean.core.gossip.algorithms.catalog import Algorithm
 from fieldmean.core.graphs import Graph, GraphPlan
+from fieldmean.core.settings import Algorithm
 from fieldmean.options.cluster import ClusterOptions
 from fieldmean.services.base_graph import graph_plan
 from tests.support.containers import shell

@@ -23,6 +23,7 @@ from fieldmean.services.saver import Saver
 from fieldmean.sources.base import from_text
 
 _Path = str | PathLike[str]
+_FROM_BELIEF = ("settled", "unit", "samples", "round", "low", "high")
 
 
 @dataclass(frozen=True)
@@ -129,17 +130,9 @@ class Node:
     def _on_belief(self, belief: Belief) -> None:
         self._estimate = None
         if belief.estimate is not None:
+            same = {name: getattr(belief, name) for name in _FROM_BELIEF}
             local = math.nan if belief.local is None else belief.local
-            self._estimate = Estimate(
-                belief.estimate,
-                belief.settled,
-                belief.unit,
-                local,
-                belief.samples,
-                belief.round,
-                belief.low,
-                belief.high,
-            )
+            self._estimate = Estimate(value=belief.estimate, local_mean=local, **same)
         changed, self._changed = self._changed, asyncio.Event()
         changed.set()
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from benchmarks.agreement import rounds_to_agree
-from fieldmean.core.gossip.algorithms import brake
+from fieldmean.core.gossip import brake
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.settings import Rules
 from fieldmean.lab.engine import new_engine

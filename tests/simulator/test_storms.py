@@ -2,10 +2,10 @@ from collections import Counter
 
 import pytest
 
-from fieldmean.core.gossip.algorithms.flow_ledger import FlowLedger
-from fieldmean.core.gossip.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.estimate import Estimator
 from fieldmean.core.gossip.fences import Fences
+from fieldmean.core.gossip.flow_ledger import FlowLedger
+from fieldmean.core.gossip.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.survey import Survey
 from fieldmean.core.node.membership import Membership
 from tests.simulator import storm

@@ -8,7 +8,7 @@ Rules:
 - Time in which the listener itself was deaf does not count against anyone.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_NODES, MAX_SEQUENCE_AHEAD
@@ -21,18 +21,13 @@ _REMEMBERED_DEPARTURES = 100
 class Presence:
     status: Status
     heard_at: float
-
-
-@dataclass(frozen=True, slots=True)
-class Departure:
-    last: Presence
-    reason: str
+    why_left: str = ""
 
 
 class Roll:
     def __init__(self, timeout_s: float) -> None:
         self.present: dict[str, Presence] = {}
-        self.departed: dict[str, Departure] = {}
+        self.departed: dict[str, Presence] = {}
         self._timeout_s = timeout_s
         self._listening_since = self._checked_at = 0.0
 
@@ -41,8 +36,7 @@ class Roll:
         known = self.present.get(node)
         if known and known.status.generation != status.generation:
             return False
-        departure = self.departed.get(node)
-        last = known or (departure.last if departure else None)
+        last = known or self.departed.get(node)
         if last and last.status.generation == status.generation and status.beat:
             if status.beat <= last.status.beat:
                 raise RejectedError("replayed", "an old heartbeat")
@@ -79,6 +73,6 @@ class Roll:
         return now - max(presence.heard_at + rest_s, self._listening_since)
 
     def _depart(self, node: str, reason: str) -> None:
-        self.departed[node] = Departure(self.present.pop(node), reason)
+        self.departed[node] = replace(self.present.pop(node), why_left=reason)
         if len(self.departed) > _REMEMBERED_DEPARTURES:
             del self.departed[next(iter(self.departed))]

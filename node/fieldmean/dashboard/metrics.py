@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from prometheus_client import CollectorRegistry, generate_latest
+from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -92,6 +92,4 @@ class _DashboardCollector(Collector):
 
 
 def exposition(dashboard: Dashboard, cluster: str) -> bytes:
-    registry = CollectorRegistry()
-    registry.register(_DashboardCollector(dashboard, cluster))
-    return generate_latest(registry)
+    return generate_latest(_DashboardCollector(dashboard, cluster))

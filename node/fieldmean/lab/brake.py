@@ -1,10 +1,10 @@
-"""The twin of `core.algorithms.brake`, for all nodes at once."""
+"""The twin of `core.gossip.brake`, for all nodes at once."""
 
 from typing import Any
 
 import numpy as np
 
-from fieldmean.core.gossip.algorithms import brake
+from fieldmean.core.gossip import brake
 from fieldmean.core.limits import MAX_DEGREE
 from fieldmean.lab.steps import Array
 

@@ -1,6 +1,6 @@
 """The update rules for all nodes at once, on lists of links.
 
-The undirected algorithms use the same integers as `core.algorithms`, and so give the same values.
+The undirected algorithms use the same integers as `core.gossip.steps`, and so give the same values.
 Push-sum uses floats.
 """
 
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fieldmean.core.fixed import ONE
-from fieldmean.core.gossip.algorithms.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.gossip.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
 from fieldmean.core.graphs import Graph
 from fieldmean.core.limits import MOMENTUM_SCALE
 from fieldmean.core.scale import Scale

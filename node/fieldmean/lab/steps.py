@@ -1,21 +1,15 @@
-"""The twins of the undirected rules in `core.algorithms`, for all links at once."""
+"""The twins of the undirected rules in `core.gossip.steps`, for all links at once."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fieldmean.core.gossip.steps import Link
 from fieldmean.core.limits import MOMENTUM_SCALE
 
 Array = NDArray[Any]
-
-
-class Links(NamedTuple):
-    gap: Array
-    divisor: Array
-    quantum: int
-    last_step: Array
-    momentum: int
+Links = Link[Array]
 
 
 def quantized(links: Links) -> Array:

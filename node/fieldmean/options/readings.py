@@ -4,9 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import (
-    Field,
-)
+from pydantic import Field
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.readings.despike import MAX_DESPIKE

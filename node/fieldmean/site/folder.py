@@ -138,10 +138,10 @@ class Site:
                 self._add_login(role)
 
     def _add_login(self, name: str) -> None:
-        login = new_login()
-        password = login.password + "\n"
-        self._files.write(f"clients/{name}/password", password, for_service=name in HUB_ROLES)
-        logins = format_logins(self._logins() | {name: login.hashed})
+        password, hashed = new_login()
+        path = f"clients/{name}/password"
+        self._files.write(path, password + "\n", for_service=name in HUB_ROLES)
+        logins = format_logins(self._logins() | {name: hashed})
         self._files.write("broker/passwords", logins, for_service=True)
 
     def _shipped_acl(self) -> str:
@@ -153,10 +153,8 @@ class Site:
 
     def _write_hub(self, hub: str, hosts: Sequence[str], port: int) -> None:
         authority = Issued(*((self.folder / name).read_bytes() for name in ("ca.crt", "ca.key")))
-        server, owner = (
-            new_server(authority, dict.fromkeys([*hosts, *_LOCAL_NAMES])),
-            self._files.owner,
-        )
+        server = new_server(authority, dict.fromkeys([*hosts, *_LOCAL_NAMES]))
+        owner = self._files.owner
         settings = _template("site.conf").replace("listener 8883", f"listener {port}")
         for name, content in (
             ("server.crt", server.certificate),

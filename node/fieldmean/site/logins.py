@@ -3,21 +3,16 @@
 import base64
 import hashlib
 import secrets
-from typing import NamedTuple
 
 _HASH_ITERATIONS = 101  # Mosquitto's own. Stretching adds nothing to a random password.
 
 
-class Login(NamedTuple):
-    password: str
-    hashed: str
-
-
-def new_login() -> Login:
+def new_login() -> tuple[str, str]:
+    """A password, and its hash."""
     password, salt = secrets.token_urlsafe(24), secrets.token_bytes(12)
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _HASH_ITERATIONS)
     encoded = "$".join(base64.b64encode(part).decode() for part in (salt, digest))
-    return Login(password, f"$7${_HASH_ITERATIONS}${encoded}")
+    return password, f"$7${_HASH_ITERATIONS}${encoded}"
 
 
 def parse_logins(text: str) -> dict[str, str]:

@@ -4,7 +4,8 @@ Unknown fields are ignored, so that a later release can add some without a new v
 """
 
 import dataclasses
-from typing import Annotated, Any, TypeVar
+import functools
+from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import (
     AfterValidator,
@@ -44,8 +45,6 @@ VERSION = 1
 
 Message = Share | State | Status | Assignment | Beacon | Call | Dashboard
 Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Call, Dashboard)
-_Schema = tuple[TypeAdapter[Any], list[tuple[str, object]]]
-_SCHEMAS: dict[type, _Schema] = {}
 
 # An integer too large for a JavaScript reader travels as a string of digits.
 _Integer = Annotated[
@@ -83,7 +82,7 @@ class _WireShare(_Versioned):
 def encode(message: Message) -> bytes:
     if isinstance(message, Share):
         return _encode_share(message)
-    adapter, sparse = _schema(type(message))
+    adapter, sparse = _schema(cast(type, type(message)))
     unsaid = {name for name, default in sparse if getattr(message, name) == default}
     fields = adapter.dump_json(message, exclude=unsaid)[1:-1]
     return b'{"v":%d%s}' % (VERSION, fields and b"," + fields)
@@ -150,13 +149,11 @@ def as_json(message: Dashboard) -> dict[str, Any]:
     return {"v": VERSION, **dataclasses.asdict(message)}
 
 
-def _schema(kind: type) -> _Schema:
-    """A message's adapter and sparse fields. Built on first use, so that a node never pays for
-    the dashboard's."""
-    if kind not in _SCHEMAS:
-        sparse = [(f.name, f.default) for f in dataclasses.fields(kind) if f.metadata == SPARSE]
-        _SCHEMAS[kind] = (TypeAdapter(kind), sparse)
-    return _SCHEMAS[kind]
+@functools.cache
+def _schema(kind: type) -> tuple[TypeAdapter[Any], list[tuple[str, object]]]:
+    """Its adapter and sparse fields. Built on first use: a node never pays for the dashboard's."""
+    sparse = [(f.name, f.default) for f in dataclasses.fields(kind) if f.metadata == SPARSE]
+    return TypeAdapter(kind), sparse
 
 
 def _exact(number: int) -> int | str:

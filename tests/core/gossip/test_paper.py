@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fieldmean.core.fixed import to_fixed
-from fieldmean.core.gossip.algorithms.flow_ledger import FlowLedger
+from fieldmean.core.gossip.flow_ledger import FlowLedger
 from fieldmean.core.messages import Share
 from fieldmean.core.scale import Scale
 from fieldmean.core.settings import Rules

@@ -16,6 +16,7 @@ A death, a join or a jump in one reading throws y far from the mean for a while.
 import math
 from collections.abc import Collection, Mapping, Sequence
 
+from fieldmean.core.gossip.contribution import Contribution
 from fieldmean.core.gossip.hold import Hold
 from fieldmean.core.gossip.survey import NARROW_QUANTA, Finding, Settling, Survey
 from fieldmean.core.messages import Share
@@ -107,16 +108,10 @@ class Estimator:
         self._hold, self.settled, self._closing_in = None, True, None
 
     def open_round(
-        self,
-        value: float,
-        share: Share,
-        links: Collection[str],
-        usual: float,
-        fences: tuple[float, float],
+        self, value: float, share: Share, links: Collection[str], own: Contribution
     ) -> None:
-        """Take in y(t), and add the survey to this round's share. A step of up to `usual` quanta
-        would be no jump in this node's own mean. The mean is known to lie within `fences`."""
-        quanta = value / self._resolution
+        """Take in y(t), and add the survey to this round's share."""
+        quanta, usual = value / self._resolution, own.movement.tolerance
         # An error that doubles in each round is twice its last step.
         if self._noise.is_leap(quanta, usual / 2 if self.may_run_away else usual) and self.settled:
             self.disturb(share.round)
@@ -133,7 +128,7 @@ class Estimator:
                 self.value = value
             if self.settled:
                 self._confine(*(bound * self._resolution for bound in self._noise.company))
-            self._confine(*fences)
+            self._confine(*own.bounds)
         share.bounds = self._survey.bounds
         share.disturbed = 0 if self.settled else self._disturbed
 

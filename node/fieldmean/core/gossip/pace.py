@@ -52,17 +52,14 @@ class Pace:
         return max(rules.period_s, min(rules.rest_s, round(2 * self._last_gap_s)))
 
     @property
-    def least_gap_s(self) -> float:
-        return self._hurry_s if self._rules.auto else self._rules.period_s
-
-    @property
     def state_stride(self) -> int:
         if not self._rules.auto:
             return self._rules.state_stride
         return _STATE_STRIDE_IN_A_HURRY if self._last_gap_s < _REFILL_S / 2 else 1
 
     def assign(self, assignment: Assignment) -> None:
-        self._rules, self._hurry_s = assignment.rules, assignment.hurry_s
+        self._rules = assignment.rules
+        self.least_gap_s = assignment.hurry_s if self._rules.auto else self._rules.period_s
 
     def wake(self) -> None:
         self._still_rounds = 0
@@ -80,7 +77,8 @@ class Pace:
         at = self.opened_at + (self.gap_s or (LEAST_WAIT_S if alone else 0))
         if self._rules.auto and (urge is not Urge.NONE or self._is_summoned):
             allowance = _BUCKET_ROUNDS if urge is Urge.UNSETTLED else _BUCKET_ROUNDS // 2
-            at = min(at, max(self.opened_at + self._hurry_s, self._bucket.affordable_at(allowance)))
+            affordable_at = self._bucket.affordable_at(allowance)
+            at = min(at, max(self.opened_at + self.least_gap_s, affordable_at))
         return max(at, self.follows_at())
 
     def note_opening(self, now: float, *, still: bool) -> None:

@@ -46,16 +46,12 @@ class Peer:
         self.is_unproven = self.is_new  # until its first share, even once the grace is over
         self._grace_until = now + grace_s
         self._newest = 0
-        self._missed = 0
+        self.missed = 0  # in a row
         self._leap: list[int] = []
 
     @property
-    def has_missed(self) -> bool:
-        return self._missed > 0
-
-    @property
     def silent(self) -> bool:
-        return self._missed >= _SILENT_ROUNDS
+        return self.missed >= _SILENT_ROUNDS
 
     @property
     def is_in_doubt(self) -> bool:
@@ -81,16 +77,16 @@ class Peer:
         while self.pending and self.pending[0][0] < round_:
             self.pending.popleft()
         if self.pending and self.pending[0][0] == round_ and (share := self.pending.popleft()[1]):
-            self._missed, self.heard_at = 0, now
+            self.missed, self.heard_at = 0, now
             self.is_new = self.is_unproven = False
             return share
         self.is_new &= now < self._grace_until
-        self._missed += not self.is_new
+        self.missed += not self.is_new
         self.awaited = self.has_answered(round_)
         return None
 
     def is_overdue(self, now: float) -> bool:
-        return self._missed >= _GONE_ROUNDS and now - self.heard_at > PRESENCE_TIMEOUT_S
+        return self.missed >= _GONE_ROUNDS and now - self.heard_at > PRESENCE_TIMEOUT_S
 
     def _confirms_leap(self, round_: int) -> bool:
         """A neighbour really can be far ahead, after a freeze. Then its rounds keep counting up."""

@@ -15,12 +15,12 @@ import math
 
 from fieldmean.core import draws
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.gossip.algorithms.flow_ledger import FlowLedger
-from fieldmean.core.gossip.algorithms.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.contribution import Contribution, News
 from fieldmean.core.gossip.estimate import Estimator
+from fieldmean.core.gossip.flow_ledger import FlowLedger
 from fieldmean.core.gossip.pace import LEAST_WAIT_S, Pace, Urge
 from fieldmean.core.gossip.peers import Loss, Peer
+from fieldmean.core.gossip.push_sum_ledger import PushSumLedger
 from fieldmean.core.limits import MAX_DEGREE, MAX_MAGNITUDE
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.readings.window import LocalMean
@@ -202,12 +202,11 @@ class Rounds:
         if fences and not fences.is_current:
             estimator.doubt(self.round + 1)
         estimator.may_run_away = self.ledger.is_light
-        usual = self.contribution.movement.tolerance
-        estimator.open_round(self.value, share, self._live_links(), usual, self.contribution.bounds)
+        estimator.open_round(self.value, share, self._live_links(), self.contribution)
 
     def _close(self, now: float) -> None:
         self._is_open = False
-        missing = [name for name, peer in self.peers.items() if peer.has_missed]
+        missing = [name for name, peer in self.peers.items() if peer.missed]
         taken = {name: self._take(name, peer, now) for name, peer in self.peers.items()}
         expected = sum(not peer.is_new for peer in self.peers.values())
         self.loss.note(expected, heard=sum(map(bool, taken.values())))
@@ -268,8 +267,7 @@ class Rounds:
 
     def _start_ledger(self, *, keep_contribution: bool = False) -> None:
         rules = self.assignment.rules
-        kind = PushSumLedger if rules.directed else FlowLedger
-        self.ledger: FlowLedger | PushSumLedger = kind(self._node, rules)
+        self.ledger = (PushSumLedger if rules.directed else FlowLedger)(self._node, rules)
         self.peers, self._is_open = {}, False
         if not keep_contribution:
             self.contribution = Contribution(self._node, self.ledger.scale)

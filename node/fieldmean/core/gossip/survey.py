@@ -42,10 +42,8 @@ class Survey:
         return finding
 
     def close_round(self, heard: Mapping[str, Share], links: Collection[str]) -> None:
-        low, high = self.bounds
-        for share in heard.values():
-            low, high = min(low, share.bounds[0]), max(high, share.bounds[1])
-        self.bounds = (low, high)
+        lows, highs = zip(self.bounds, *(share.bounds for share in heard.values()), strict=True)
+        self.bounds = (min(lows), max(highs))
         self._heard.update(heard)
         self._lossy |= len(heard) < len(links)
 

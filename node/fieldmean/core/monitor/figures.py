@@ -38,8 +38,7 @@ def summarize(states: Sequence[State]) -> Dashboard:
     true_means = [state.true_mean for state in states if state.true_mean is not None]
     if len(true_means) == len(states):
         truth = winsorized_mean(true_means, outliers)
-        error = fmean([abs(estimate - truth) for estimate in estimates])
-        dashboard = replace(dashboard, error=tidy(error))
+        dashboard = replace(dashboard, error=tidy(fmean([abs(e - truth) for e in estimates])))
     if len(rounds) == 1:
         drift = math.fsum(state.excess for state in states)
         # What is left of adding up floats is not drift.

@@ -26,6 +26,7 @@ from fieldmean.core.settings import Rules
 from fieldmean.core.two_brokers import BrokerCount
 
 _STATES_KEPT = 4
+_FROM_STATE = Member.__dataclass_fields__.keys() & State.__dataclass_fields__
 _DEPARTURE_SHOWN_S = 3600.0
 _DEFAULT_RESOLUTION = float(Rules().resolution)
 
@@ -62,14 +63,11 @@ class MonitorMachine:
 
     def receive_state(self, node: str, state: State) -> None:
         presence = self.roll.present.get(node)
-        status = presence.status if presence else None
-        if not (presence and status) or (status.status, status.generation) != (
-            "online",
-            state.generation,
-        ):
+        if not presence or presence.status.generation != state.generation:
             return  # its heartbeat has not reached us yet
-        if not (history := self._histories.get(node)):
-            history = _History()
+        if (status := presence.status).status != "online":
+            return
+        history = self._histories.get(node) or _History()
         states = history.states
         # The heartbeat is a second witness, so that one wrong state cannot block those after it.
         if state.round > status.round + 2**20:
@@ -93,9 +91,9 @@ class MonitorMachine:
             self._member(node, presence, states.get(node), figures.unit, now)
             for node, presence in self.roll.present.items()
         ] + [
-            Member(id=node, status="departed", reason=left.reason, last_heard_s=round(age_s, 1))
+            Member(id=node, status="departed", reason=left.why_left, last_heard_s=round(age_s, 1))
             for node, left in self.roll.departed.items()
-            if (age_s := now - left.last.heard_at) < _DEPARTURE_SHOWN_S
+            if (age_s := now - left.heard_at) < _DEPARTURE_SHOWN_S
         ]
         members.sort(key=lambda member: natural_order(member.id))
         late = tuple(member.id for member in members if member.status == "late")
@@ -112,11 +110,12 @@ class MonitorMachine:
             "monitor": self._lacks_spare,
         }
         means = {node: state.local for node, state in states.items()}
+        on_one_path = (node for node, each in self.roll.present.items() if each.status.one_path)
         dashboard = replace(
             figures,
             suspects=suspects(means, figures.unit, self._resolution),
             astray=astray and len(parts) < 2,
-            one_path=tuple(member.id for member in members if self._has_one_path(member.id)),
+            one_path=tuple(sorted(on_one_path, key=natural_order)),
             services_on_one_path=tuple(name for name, is_so in services.items() if is_so),
             split=len(parts) > 1,
             parts=tuple(map(tuple, parts)) if len(parts) > 1 else (),
@@ -132,9 +131,6 @@ class MonitorMachine:
             return replace(dashboard, status="late" if late else "split")
         settled = agreed and not astray
         return replace(dashboard, status="settled" if settled else "settling", settled=settled)
-
-    def _has_one_path(self, node: str) -> bool:
-        return node in self.roll.present and self.roll.present[node].status.one_path
 
     def _coherent_states(self, latest: dict[str, State]) -> dict[str, State]:
         common = min((state.round for state in latest.values()), default=0)
@@ -172,27 +168,9 @@ class MonitorMachine:
 
 
 def member_from(node: str, state: State, heard_s: float = 0.0, *, late: bool = False) -> Member:
-    return Member(
-        id=node,
-        status="late" if late else "ok" if state.round else "joining",
-        last_heard_s=heard_s,
-        round=state.round,
-        estimate=state.estimate,
-        local=state.local,
-        reading=state.reading,
-        samples=state.samples,
-        settled=state.settled,
-        loss=state.loss,
-        missed=state.missed,
-        dropped=state.dropped,
-        faults=state.faults,
-        last_fault=state.last_fault,
-        neighbors=state.neighbors,
-        hears=state.hears,
-        low=state.low,
-        high=state.high,
-        warning=state.warning,
-    )
+    told = {name: getattr(state, name) for name in _FROM_STATE}
+    told["status"] = "late" if late else "ok" if state.round else "joining"
+    return Member(id=node, last_heard_s=heard_s, **told)
 
 
 def _parts(states: dict[str, State]) -> list[list[str]]:

@@ -106,11 +106,8 @@ class ListenerMachine:
         return outputs
 
     def due_at(self) -> float:
-        losses = (each.lost_at or -math.inf for each in self._heard())
+        losses = (each.lost_at or -math.inf for each in self._speakers.values() if each.opinion)
         return min([self.membership.beat_at(self._beat_gap_s()), *losses])
-
-    def _heard(self) -> list[_Speaker]:
-        return [speaker for speaker in self._speakers.values() if speaker.opinion]
 
     def _opinions(self) -> list[Opinion]:
         return [speaker.opinion for speaker in self._speakers.values() if speaker.opinion]
@@ -132,7 +129,7 @@ class ListenerMachine:
             estimate=tidy(estimates[len(estimates) // 2] * step, 15),
             unit=assignment.unit,
             resolution=float(assignment.rules.resolution),
-            round=max(speaker.round for speaker in self._heard()),
+            round=max(each.round for each in self._speakers.values() if each.opinion),
         )
         if not all(opinion.interval for opinion in opinions):
             return belief
@@ -160,7 +157,7 @@ class ListenerMachine:
             headline = f"not listening: {reason}"
         elif not membership.assignment:
             headline = "waiting for a topology service that knows of listeners"
-        elif not self._heard():
+        elif not self._opinions():
             headline = "unsettled: no node is heard"
         else:
             headline = "settled" if self._belief.settled else "settling"

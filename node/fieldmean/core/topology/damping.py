@@ -8,7 +8,6 @@ Rules:
 """
 
 import math
-from collections.abc import Collection
 from dataclasses import dataclass
 
 _FREE_RETURNS = 2
@@ -47,7 +46,7 @@ class Damping:
         for node in list(self._left)[:-_REMEMBERED]:
             del self._left[node]
         waiting = {n: each for n, each in self._here.items() if now < each.struck_at + each.wait_s}
-        if _is_majority(waiting, generations):
+        if 2 * len(waiting) > len(generations):
             for record in waiting.values():
                 record.wait_s = 0.0
             waiting = {}
@@ -63,7 +62,3 @@ def _strike(record: _Record, now: float) -> None:
     record.strikes, record.struck_at = min(left + 1, _MOST_STRIKES), now
     excess = round(record.strikes) - _FREE_RETURNS
     record.wait_s = _FIRST_WAIT_S * 2 ** (excess - 1) if excess > 0 else 0.0
-
-
-def _is_majority(some: Collection[str], everyone: Collection[str]) -> bool:
-    return 2 * len(some) > len(everyone)

@@ -52,5 +52,5 @@ class Election:
             self.leading, self.rival = True, 0
         return warm and self.leading and now >= self._reunited_at
 
-    def beacon(self) -> Beacon:
-        return Beacon(topology=self.identity, term=self._term)
+    def beacon(self, *, one_path: bool) -> Beacon:
+        return Beacon(topology=self.identity, term=self._term, one_path=one_path)

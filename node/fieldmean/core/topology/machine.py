@@ -144,7 +144,7 @@ class TopologyMachine:
         if self.election.leading and now >= timers.beacon_at:
             self._say("role", "leading this cluster")
             timers.beacon_at = now + HEARTBEAT_S
-            self._outbox.append(replace(self.election.beacon(), one_path=self._lacks_spare))
+            self._outbox.append(self.election.beacon(one_path=self._lacks_spare))
             self._prod_the_late(now)
         if not may_assign or self._is_deaf(now):
             return

@@ -14,9 +14,8 @@ Rules:
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from fieldmean.core.gossip.algorithms.brake import Brake
-from fieldmean.core.gossip.algorithms.catalog import STEPS
-from fieldmean.core.gossip.algorithms.link import Link
+from fieldmean.core.gossip.brake import Brake
+from fieldmean.core.gossip.steps import STEPS, Link
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.scale import Scale

@@ -1,4 +1,7 @@
-"""Push-sum, kept exact under loss.
+"""Push-sum, kept exact under loss. Where o is a node's out-degree, and the estimate is mu / v:
+
+mu(t+1) = y_i / (1 + o_i) + sum over in-neighbours j of y_j / (1 + o_j), and likewise v
+y(t+1)  = mu(t+1) + z(t+1) - z(t)
 
 Rules:
 - A sender publishes the running totals of the y and v that it has sent over each link. The
@@ -8,7 +11,6 @@ Rules:
 
 from collections.abc import Collection, Mapping, Sequence
 
-from fieldmean.core.gossip.algorithms.push_sum import portion
 from fieldmean.core.limits import MAX_COUNTER, MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import EVERYONE, Assignment, Share
 from fieldmean.core.scale import Scale
@@ -53,8 +55,8 @@ class PushSumLedger:
         )
         self._last_mean, self.is_light = local_mean, self.weight < _LIGHT_WEIGHT
         if self.weight >= MIN_SENDING_WEIGHT:
-            degree = len(self.sent if self._base_weights else present)
-            value, weight = portion(local_mean + self.excess, degree), portion(self.weight, degree)
+            ways = 1 + len(self.sent if self._base_weights else present)  # remainders stay here
+            value, weight = (local_mean + self.excess) // ways, self.weight // ways
             for peer in present:
                 sent_value, sent_weight = self.sent[peer]
                 self.sent[peer] = (sent_value + value, sent_weight + weight)

@@ -1,1 +1,0 @@
-"""The ledgers that keep the sum exact, and the update rules."""
