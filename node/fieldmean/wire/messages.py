@@ -139,7 +139,7 @@ def decode(kind: type[Plain], payload: bytes) -> Plain:
     _check_size(payload, MAX_DASHBOARD_BYTES if kind is Dashboard else MAX_MESSAGE_BYTES)
     _check_version(payload)
     try:
-        message: Plain = _schema(kind)[0].validate_json(payload, strict=True)
+        message: Plain = _schema(cast(type, kind))[0].validate_json(payload, strict=True)
     except ValidationError as error:
         raise _malformed(error) from None
     return message
