@@ -106,7 +106,7 @@ def test_either_hub_is_frozen_unnoticed_except_by_a_node_with_no_other(rig):
 
 @pytest.mark.releases
 @pytest.mark.parametrize("commit", RELEASES)
-def test_a_released_node_works_beside_nodes_with_two_paths_and_returns_with_its_hub(rig, commit):
+def test_a_released_node_works_beside_nodes_with_two_brokers_and_returns_with_its_hub(rig, commit):
     released, site = installed(commit), TwoHubs(rig)
     tap, rig.broker = site.tap(site.hubs[1]), site.hubs[0].broker
     released.start(rig, "node", "--id", "old", "--source", "gaussian:70,0")

@@ -20,7 +20,8 @@ def test_released_and_new_nodes_agree(release, rig, write, services, pace):
     rig.mosquitto()
     tap = rig.tap(topic="fieldmean/+/dashboard")
     hub = release if services == "released services" else TODAY
-    hub.start(rig, "topology", *config, *pace)
+    # A late join starts a new epoch of push-sum, and shares of the old one are rightly dropped.
+    hub.start(rig, "topology", *config, *pace, "--expect", 4)
     hub.start(rig, "monitor", *config)
     versions = {10: release, 20: TODAY, 30: release, 60: TODAY}
     nodes = {

@@ -1,8 +1,9 @@
 """What a release left on disk still works."""
 
+
 import pytest
 
-from tests.releases.installed import TODAY
+from tests.releases.installed import RELEASES, TODAY, installed
 from tests.support.live import free_port, is_listening, wait_for
 from tests.support.needs import tool
 
@@ -67,3 +68,64 @@ def test_a_site_folder_still_connects_and_takes_new_nodes(release, rig):
         tap.agreed(30, 3)
     finally:
         broker.stop()
+
+
+@pytest.mark.parametrize("commit", RELEASES[1:])
+def test_a_state_file_that_is_weighed_by_time_keeps_its_weights(rig, commit):
+    rig.mosquitto()
+    tap = rig.tap()
+    rig.topology()
+    node = ["node", "--id", "a", "--source", "mqtt:plug", "--window", "1h"]
+    node += ["--state-dir", rig.folder / "state"]
+    released = installed(commit).start(rig, *node)
+    wait_for(lambda: released.log.count("connected") == 2)
+    tap.publish("plug", "100")
+    start = tap.next("node/a/state")["round"]
+    tap.next("node/a/state", lambda state: state["round"] > start + 100)
+    for _ in range(9):
+        tap.publish("plug", "0")
+    tap.next("node/a/state", lambda state: state["samples"] == 10)
+    assert released.stop() == 0
+
+    upgraded = TODAY.start(rig, *node)
+    upgraded.wait_for_log("restored 10 samples")
+    assert 20 < tap.next("node/a/state")["local"] < 100  # by samples it would be 10
+
+
+@pytest.mark.parametrize("commit", RELEASES[1:])
+def test_a_site_with_two_hubs_still_connects_and_both_take_new_nodes(rig, commit):
+    tool("mosquitto"), tool("rsync")
+    release, folder, remote = installed(commit), rig.folder / "site", rig.folder / "remote"
+    ports = {folder: free_port(), remote: free_port()}
+    here = ["127.0.0.1", "--dir", folder, "--port"]
+    release.run("site", "init", *here, ports[folder], "--node", "a", "--node", "gone")
+    release.run("site", "second-hub", *here, ports[remote], "--copy-to", remote)
+    for hub, port in ((folder, ports[folder]), (folder / "second-hub", ports[remote])):
+        settings, listener = hub / "broker/mosquitto.conf", f"listener {port}"
+        settings.write_text(settings.read_text().replace(listener, f"{listener} 127.0.0.1"))
+    release.run("site", "sync", "--dir", folder)
+    for change in (["add", "b"], ["revoke", "gone"], ["upgrade"]):
+        TODAY.run("site", *change, "--dir", folder)
+    assert "gone:" not in (remote / "broker/passwords").read_text()
+    brokers = [rig.spawn([hub / "broker/run"]) for hub in ports]
+    try:
+        wait_for(lambda: all(map(is_listening, ports.values())), lambda: brokers[1].log)
+        password = (folder / "clients/viewer/password").read_text().strip()
+        tap = rig.tap(ports[remote], login=("viewer", password), ca_file=folder / "ca.crt")
+        for hub, client, arguments in (
+            (remote, "topology", ["topology", "--period", 0.03]),
+            (remote, "monitor", ["monitor"]),
+            (folder, "a", ["node", "--source", "gaussian:10,0"]),
+            (folder, "b", ["node", "--source", "gaussian:20,0"]),
+        ):
+            config = hub / "clients" / client / "client.toml"
+            process = rig.spawn([*TODAY.command, *arguments, "--config", config])
+            wait_for(lambda each=process: each.log.count("connected to") == 2, client)
+        tap.agreed(15, 2)
+        brokers[0].stop()
+        board = tap.next("dashboard", lambda board: board["one_path"] == ["a", "b"])
+        assert board["nodes"] == 2
+        tap.agreed(15, 2)
+    finally:
+        for broker in brokers:
+            broker.stop()
