@@ -13,7 +13,7 @@ install: .venv/extras
 
 # The live tests mostly wait, so more workers than cores still helps.
 test: .venv/tools bytecode
-	$(BIN)/pytest -q -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -q -n 6 --dist worksteal $(ARGS)
 
 test-long: .venv/tools bytecode
 	$(BIN)/pytest -q -n 2 --dist worksteal -m long --timeout 3600 $(ARGS)

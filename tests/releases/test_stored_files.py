@@ -1,6 +1,5 @@
 """What a release left on disk still works."""
 
-
 import pytest
 
 from tests.releases.installed import RELEASES, TODAY, installed

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.limits import MAX_DEGREE, MAX_MESSAGE_BYTES
-from fieldmean.core.messages import Beacon, Share, State, Status
+from fieldmean.core.messages import Assignment, Beacon, Share, State, Status
 from fieldmean.core.monitor.dashboard import Dashboard, Member
 from fieldmean.core.settings import Rules
 from fieldmean.wire.messages import decode, decode_share, encode
@@ -85,22 +85,24 @@ def test_no_field_value_raises_anything_but_our_error_even_once_a_node_acts_on_i
     document = json.loads(encode(example))
     holder = document["rules"] if "rules" in document and data.draw(st.booleans()) else document
     holder[data.draw(st.sampled_from(sorted(holder)))] = value
+    try:
+        message = decode_like(example, json.dumps(document).encode())
+    except RejectedError:
+        return
+    assert decode_like(example, encode(message)) == message
+    if not isinstance(message, Share | Assignment):
+        return  # no node acts on it
     cluster = Lockstep(
         GRAPH,
         Rules(algorithm=data.draw(st.sampled_from(["quantized", "push-sum"]))),
         {"a": [1], "b": [2]},
     )
     cluster.round()
-    try:
-        message = decode_like(example, json.dumps(document).encode())
-    except RejectedError:
-        return
-    assert decode_like(example, encode(message)) == message
     node = cluster.nodes["a"]
     with contextlib.suppress(RejectedError):
         if isinstance(message, Share):
             node.receive_share("b", message)
-        elif "rules" in document:
+        else:
             node.receive_assignment(message, 1.0)
     for now in (2.0, 3.0, 4.0):
         node.step(now)
