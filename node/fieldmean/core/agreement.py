@@ -10,6 +10,8 @@ from fieldmean.core.readings.sensor import Sensor
 class Agreement(Protocol):
     assignment: Assignment
     round: int  # 0 until it has begun
+    has_moved: bool  # the last step gave news for the node's own device, with a state or without
+    dead_links: tuple[str, ...]  # for the topology service to do without
 
     @property
     def settled(self) -> bool: ...

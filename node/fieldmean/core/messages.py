@@ -29,11 +29,12 @@ Text = Annotated[str, MaxLen(MAX_TEXT)]
 Unit = Annotated[str, MaxLen(24)]
 Neighbours = Annotated[tuple[NodeId, ...], MaxLen(MAX_DEGREE)]
 
-# Stands for every out-neighbour in a push-sum share, when all have been sent the same.
+# In a share, stands for every out-neighbour of push-sum, or for the listeners of `relay`.
 EVERYONE = "*"
 
 # What a node can do. From 1 it clips its mean, converts its unit and speaks to listeners.
-REVISION = 1
+# From 2 it knows `relay`.
+REVISION = RELAY_REVISION = 2
 OPINION_STEPS = 1000  # to a quantum
 
 SPARSE = {"sparse": True}  # marks a field that is left out of a message while it has its default
@@ -45,6 +46,21 @@ class Extreme(NamedTuple):
     value: int
     tag: int
     age: int  # in rounds
+
+
+class Entry(NamedTuple):
+    """One node's mean, in quanta. Equal ones are ranked by id."""
+
+    value: int
+    node: str
+
+
+class Tally(NamedTuple):
+    """Sums up some nodes. See `relay.tally`."""
+
+    nodes: int
+    total: int
+    extremes: tuple[Entry, ...]  # the K + 1 lowest and highest, in order
 
 
 class Opinion(NamedTuple):
@@ -70,6 +86,10 @@ class Share:
     deaf_to: tuple[str, ...] = ()  # neighbours whose flow the sender has dropped for their silence
     extremes: tuple[Extreme, ...] = ()
     opinion: Opinion | None = None
+    # Under `relay`, where `round` counts the sender's shares, and `deaf_to` asks for an answer.
+    next_ms: int = 0  # until the next share, at the latest
+    tallies: dict[str, Tally] = field(default_factory=dict)  # by receiver
+    answers: dict[str, int] = field(default_factory=dict)  # the round in which each asked
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -94,6 +114,10 @@ class Status:
     one_path: bool = field(default=False, metadata=SPARSE)
     # While withdrawn, when it sends no state.
     faults: Counter = field(default=0, metadata=SPARSE)
+    # Of the assignment held, under `relay`. A service that has forgotten a node can reuse a serial.
+    epoch: Token = field(default=0, metadata=SPARSE)
+    # Neighbours in the tree of `relay` who have long been silent.
+    dead_links: Neighbours = field(default=(), metadata=SPARSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -122,6 +146,8 @@ class Assignment:
     confirmed_links: bool = field(default=False, metadata=SPARSE)
     # Not 0 while listeners follow it; changes with them.
     audience: Token = field(default=0, metadata=SPARSE)
+    # Of its tree, under `relay`.
+    members: Annotated[int, Interval(ge=0, le=MAX_NODES)] = field(default=0, metadata=SPARSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -169,6 +195,8 @@ class State:
     outliers: Outliers = field(default=0, metadata=SPARSE)
     outliers_asked: Outliers = field(default=0, metadata=SPARSE)
     warning: Text = field(default="", metadata=SPARSE)
+    # Counts a node's states under `relay`, which has no rounds to order them by.
+    sequence: Counter = field(default=0, metadata=SPARSE)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

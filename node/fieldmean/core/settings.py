@@ -10,7 +10,7 @@ from fieldmean.core.draws import key_of
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_OUTLIERS, MAX_REST_S
 
-Algorithm = Literal["quantized", "metropolis", "push-sum", "accelerated"]
+Algorithm = Literal["quantized", "metropolis", "push-sum", "accelerated", "relay"]
 Quantizer = Literal["floor", "ceil", "round"]
 Weights = Literal["round", "base"]
 
@@ -44,6 +44,8 @@ class Rules:
             raise FieldmeanError("--precision is too fine for this --resolution: use 0 instead")
         if not 0 < self.link_probability <= 1:
             raise FieldmeanError("--link-probability must be above 0 and at most 1")
+        if self.relayed and self.link_probability < 1:
+            raise FieldmeanError("--link-probability does not apply to relay: it needs each link")
         if not 0 <= self.period_s <= 3600:
             raise FieldmeanError("--period must be from 0 to 3600 seconds")
         if not 0.01 <= self.deadline_s <= 3600:
@@ -58,6 +60,10 @@ class Rules:
             raise FieldmeanError("--rest must be from 2s to 1h, or 0 for none")
         if not 0 <= self.outliers <= MAX_OUTLIERS:
             raise FieldmeanError(f"--outliers must be from 0 to {MAX_OUTLIERS}")
+
+    @property
+    def relayed(self) -> bool:
+        return self.algorithm == "relay"
 
     @property
     def has_momentum(self) -> bool:

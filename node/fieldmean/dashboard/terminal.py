@@ -32,6 +32,7 @@ def plain_line(dashboard: Dashboard) -> str:
     if dashboard.outliers_asked:
         left += f"  outliers {dashboard.outliers}  plain mean {figure(dashboard.plain_mean)}"
     left += f"  {interval(dashboard)}".rstrip()
+    left += "  the readings keep moving: try --algorithm relay" * dashboard.readings_move
     return printable(
         f"round {dashboard.round}  nodes {dashboard.nodes}  {_average(dashboard)}  "
         f"disagreement {figure(dashboard.disagreement, 3)}{error}  {dashboard.status}{late}{left}"
@@ -82,7 +83,8 @@ class _Screen:
         headline = Text.assemble(
             (printable(_average(dashboard)), "bold"),
             f"   {interval(dashboard)}".rstrip(),
-            f"   {dashboard.nodes} nodes   round {dashboard.round}",
+            f"   {dashboard.nodes} nodes   ",
+            "relay" if dashboard.relayed else f"round {dashboard.round}",
             f"   plain mean {figure(dashboard.plain_mean)}" if dashboard.outliers else "",
         )
         hints = [Text(printable(line), "yellow") for line in advice(dashboard)]

@@ -16,12 +16,16 @@ def verdict(dashboard: Dashboard) -> str:
             return f"Not heard from lately: {abridge(list(dashboard.late), 6)}."
         case "split":
             return f"Split into {len(dashboard.parts)} parts, each with its own average."
+        case "settled" if dashboard.relayed:
+            return "Settled: every node is counted once."
         case "settled":
             return "Settled: the nodes are in touch, and have stopped converging."
     if not dashboard.round and not dashboard.topology_online:
         return "No topology service: each node has only its own mean."
     if dashboard.astray:
         return "Not settled: some estimates are far from the target."
+    if dashboard.relayed:
+        return "Settling: not every node is counted yet."
     return "Settling: the nodes are still converging."
 
 
@@ -35,13 +39,20 @@ def advice(dashboard: Dashboard) -> list[str]:
             f"--outliers {dashboard.outliers_asked} needs {2 * dashboard.outliers_asked + 1} "
             f"nodes, so {dashboard.outliers} is in force."
         )
-    if dashboard.astray:
+    if dashboard.readings_move:
+        lines.append(
+            "The readings keep moving, faster than this algorithm follows them. "
+            "For their present average, give the topology service --algorithm relay."
+        )
+    elif dashboard.astray and not dashboard.relayed:
         lines.append("If this lasts, give the jumpy sensor a longer --window, or --despike.")
     services = [f"the {name} process" for name in dashboard.services_on_one_path]
     if down := [*services, *dashboard.one_path]:
         lines.append(f"Down to one of two brokers: {abridge(down, 6)}.")
     if dashboard.round and not dashboard.topology_online:
         lines.append("No topology service: nodes keep their neighbours, and none can join.")
+        if dashboard.relayed:
+            lines.append("Until it is back, a node that dies leaves the others unsettled.")
     return lines
 
 

@@ -149,7 +149,9 @@ class Demo:
                 self._round, self._progress_at = dashboard.round, time.monotonic()
             self._show(dashboard)
             done = {member.id for member in dashboard.members if member.round == scenario.rounds}
-            if done.issuperset(scenario.nodes):
+            # Under relay, a node's last sample is still on its way when it has been taken.
+            has_arrived = not dashboard.disagreement and (dashboard.settled or options.loss)
+            if done.issuperset(scenario.nodes) and (has_arrived or not scenario.rules.relayed):
                 final.set_result(dashboard)
 
         viewer = ViewerService(options, on_dashboard)

@@ -20,6 +20,8 @@ _DEFAULT_ROUNDS = 300
 class Scenario:
     def __init__(self, options: RunOptions, most_nodes: int) -> None:
         options.rules()  # a bad option is reported before a large file is read
+        if options.algorithm == "relay" and options.trace:
+            raise FieldmeanError("--trace does not apply to relay, which has no rounds to trace")
         if options.data and options.nodes:
             raise FieldmeanError("give --nodes or --data, not both")
         if not options.data and (

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.gossip.survey import Settling
 from fieldmean.core.graphs import senders_to, survey_rounds
@@ -162,6 +163,8 @@ class Simulation:
 
 
 def simulate(options: SimulateOptions, show: Callable[[Dashboard], None] | None) -> Dashboard:
+    if options.algorithm == "relay":
+        raise FieldmeanError("simulate computes rounds, and relay has none: use demo")
     simulation, plot = Simulation(options), None
     if options.plot:
         from fieldmean.lab.run_plot import RunPlot

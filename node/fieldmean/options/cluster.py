@@ -31,7 +31,9 @@ Period = Annotated[float | str, BeforeValidator(_period)]
 
 
 class ClusterOptions(Options):
-    algorithm: Annotated[Algorithm, AnyCase] = option("quantized", "The update rule.")
+    algorithm: Annotated[Algorithm, AnyCase] = option(
+        "quantized", "An update rule; or relay, which is exact on readings that move."
+    )
     graph: str = option("auto", "auto, ring, complete, geometric, or a file of `a b` lines.")
     positions: Path | None = option(None, "A file of `id x y` lines; needs --radius.")
     radius: float | None = option(None, "Link nodes at most this far apart.", ge=1e-9)

@@ -24,6 +24,7 @@ from fieldmean.core.limits import (
     MAX_DASHBOARD_BYTES,
     MAX_DEGREE,
     MAX_MESSAGE_BYTES,
+    MAX_NODES,
     MAX_OUTLIERS,
 )
 from fieldmean.core.messages import (
@@ -32,11 +33,14 @@ from fieldmean.core.messages import (
     Beacon,
     Call,
     Counter,
+    Entry,
     Extreme,
+    NodeId,
     Opinion,
     Share,
     State,
     Status,
+    Tally,
     Token,
 )
 from fieldmean.core.monitor.dashboard import Dashboard
@@ -53,6 +57,10 @@ _Integer = Annotated[
     Field(union_mode="left_to_right"),
 ]
 
+_Sums = tuple[Annotated[int, Field(ge=1, le=MAX_NODES)], _Integer, _Integer]
+# Each tally leaves out one branch of the tree, so together they name at most twice as many as one.
+_MOST_ENTRIES = 4 * (MAX_OUTLIERS + 1)
+
 
 class _Versioned(BaseModel):
     model_config = ConfigDict(strict=True)
@@ -68,7 +76,7 @@ class _WireShare(_Versioned):
     q: _Integer = 0
     d: Annotated[int, Field(ge=0, le=MAX_DEGREE)] = 0
     f: Annotated[dict[str, _Integer | tuple[_Integer, _Integer]], Field(max_length=MAX_DEGREE)] = {}
-    b: tuple[_Integer, _Integer]
+    b: tuple[_Integer, _Integer] | None = None
     j: Counter = 0
     x: Annotated[tuple[str, ...], Field(max_length=MAX_DEGREE)] = ()
     o: Annotated[
@@ -77,6 +85,10 @@ class _WireShare(_Versioned):
     e: tuple[Token, Token, _Integer] | tuple[Token, Token, _Integer, _Integer, _Integer] | None = (
         None
     )
+    n: Token = 0
+    t: Annotated[dict[str, _Sums], Field(max_length=MAX_DEGREE + 1)] = {}
+    m: Annotated[tuple[tuple[_Integer, NodeId], ...], Field(max_length=_MOST_ENTRIES)] = ()
+    a: Annotated[dict[str, Counter], Field(max_length=MAX_DEGREE)] = {}
 
 
 def encode(message: Message) -> bytes:
@@ -99,7 +111,10 @@ def _encode_share(message: Share) -> bytes:
             peer: _exact(totals[0]) if len(totals) == 1 else (_exact(totals[0]), _exact(totals[1]))
             for peer, totals in message.links.items()
         }
-    fields["b"] = (_exact(message.bounds[0]), _exact(message.bounds[1]))
+    if message.next_ms:
+        fields |= _relayed(message)
+    else:
+        fields["b"] = (_exact(message.bounds[0]), _exact(message.bounds[1]))
     if message.disturbed:
         fields["j"] = message.disturbed
     if message.deaf_to:
@@ -112,6 +127,27 @@ def _encode_share(message: Share) -> bytes:
     return to_json(fields)
 
 
+def _relayed(message: Share) -> dict[str, object]:
+    """The tallies mostly name the same extremes, so those are listed once, and picked by bits."""
+    entries = sorted({entry for tally in message.tallies.values() for entry in tally.extremes})
+    bits = {entry: 1 << place for place, entry in enumerate(entries)}
+    tallies = {
+        name: [*map(_exact, (*sums, sum(bits[entry] for entry in set(extremes))))]
+        for name, (*sums, extremes) in message.tallies.items()
+    }
+    listed = [(_exact(value), node) for value, node in entries]
+    fields = {"n": message.next_ms, "t": tallies, "m": listed, "a": message.answers}
+    return {name: value for name, value in fields.items() if value}
+
+
+def _tallies(wire: Any) -> dict[str, Tally]:
+    entries = list(map(Entry._make, wire.m))
+    return {
+        name: Tally._make((*sums, tuple(e for at, e in enumerate(entries) if bits >> at & 1)))
+        for name, (*sums, bits) in wire.t.items()
+    }
+
+
 def decode_share(payload: bytes) -> Share:
     _check_size(payload, MAX_MESSAGE_BYTES)
     try:
@@ -121,17 +157,22 @@ def decode_share(payload: bytes) -> Share:
         raise _malformed(error) from None
     if wire.v != VERSION:
         _check_version(payload)
+    if not (wire.b or wire.n):
+        raise RejectedError("malformed", "'b': Field required")
     return Share(
         round=wire.r,
         key=wire.k,
         level=wire.q,
         degree=wire.d,
         links={peer: f if isinstance(f, tuple) else (f,) for peer, f in wire.f.items()},
-        bounds=wire.b,
+        bounds=wire.b or (0, 0),
         disturbed=wire.j,
         deaf_to=wire.x,
         extremes=tuple(map(Extreme._make, wire.o)),
         opinion=wire.e and Opinion(bool(wire.e[0]), wire.e[1], wire.e[2], wire.e[3:]),
+        next_ms=wire.n,
+        tallies=_tallies(wire) if wire.t else {},
+        answers=wire.a,
     )
 
 

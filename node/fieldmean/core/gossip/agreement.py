@@ -15,6 +15,8 @@ from fieldmean.core.readings.sensor import Sensor
 
 
 class Gossip(Rounds):
+    has_moved = False  # its states tell all
+    dead_links: tuple[str, ...] = ()  # it drops them itself
     _has_opened = False  # in the last step
 
     @property

@@ -11,25 +11,6 @@ _GONE_ROUNDS = 20
 _NEWCOMER_LAG_ROUNDS = 3
 _LEAP_WITNESSES = 3
 _MAX_LEAP = 2**32
-_LOSS_MEMORY_ROUNDS = 100
-
-
-class Loss:
-    """The shares missed on all links together."""
-
-    def __init__(self) -> None:
-        self.missed = 0
-        self._recent_expected = self._recent_missed = 0.0
-
-    @property
-    def ratio(self) -> float:
-        return self._recent_missed / self._recent_expected if self._recent_expected else 0.0
-
-    def note(self, expected: int, heard: int) -> None:
-        keep = 1 - 1 / _LOSS_MEMORY_ROUNDS
-        self.missed += expected - heard
-        self._recent_missed = self._recent_missed * keep + expected - heard
-        self._recent_expected = self._recent_expected * keep + expected
 
 
 class Peer:

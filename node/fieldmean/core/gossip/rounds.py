@@ -19,9 +19,10 @@ from fieldmean.core.gossip.contribution import Contribution, News
 from fieldmean.core.gossip.estimate import Estimator
 from fieldmean.core.gossip.flow_ledger import FlowLedger
 from fieldmean.core.gossip.pace import LEAST_WAIT_S, Pace, Urge
-from fieldmean.core.gossip.peers import Loss, Peer
+from fieldmean.core.gossip.peers import Peer
 from fieldmean.core.gossip.push_sum_ledger import PushSumLedger
 from fieldmean.core.limits import MAX_DEGREE, MAX_MAGNITUDE
+from fieldmean.core.loss import Loss
 from fieldmean.core.messages import Assignment, Share
 from fieldmean.core.readings.window import LocalMean
 

@@ -65,6 +65,8 @@ class Dashboard:
     astray: bool = False
     one_path: tuple[NodeId, ...] = ()
     services_on_one_path: tuple[Text, ...] = ()
+    relayed: bool = False
+    readings_move: bool = False
     members: tuple[Member, ...] = ()
 
     @property

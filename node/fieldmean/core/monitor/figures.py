@@ -32,6 +32,7 @@ def summarize(states: Sequence[State]) -> Dashboard:
         disagreement=tidy(max(estimates) - min(estimates)),
         tracking_error=tidy(fmean([abs(estimate - target) for estimate in estimates])),
         unit=next((state.unit for state in states if state.unit), ""),
+        relayed=any(state.sequence for state in states),
         directed=any(state.directed for state in states),
         rounds_per_second=min(state.rounds_per_second for state in states),
     )

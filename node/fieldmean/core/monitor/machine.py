@@ -5,6 +5,7 @@ Rules:
 - Figures come from the newest round that all have reported, or else from each node's last state.
 - The network is split if the links on which shares are arriving do not connect it.
 - It is settled only if the nodes say so, and the figures bear them out.
+- Under `relay` no round lines the states up, so a mismatch between them counts once it has lasted.
 """
 
 import math
@@ -15,11 +16,12 @@ from statistics import median_high
 from fieldmean.core import graphs
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.ids import natural_order
-from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S
+from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_ROUNDS_AHEAD
 from fieldmean.core.messages import Beacon, State, Status
 from fieldmean.core.monitor.dashboard import Dashboard, Member
 from fieldmean.core.monitor.figures import is_astray, summarize
 from fieldmean.core.monitor.suspects import suspects
+from fieldmean.core.monitor.unrest import Unrest
 from fieldmean.core.movement import JUMP_QUANTA, Movement
 from fieldmean.core.presence import Presence, Roll
 from fieldmean.core.settings import Rules
@@ -27,6 +29,7 @@ from fieldmean.core.two_brokers import BrokerCount
 
 _STATES_KEPT = 4
 _FROM_STATE = Member.__dataclass_fields__.keys() & State.__dataclass_fields__
+_MISMATCH_S = 2.0
 _DEPARTURE_SHOWN_S = 3600.0
 _DEFAULT_RESOLUTION = float(Rules().resolution)
 
@@ -35,6 +38,7 @@ _DEFAULT_RESOLUTION = float(Rules().resolution)
 class _History:
     states: deque[State] = field(default_factory=lambda: deque(maxlen=_STATES_KEPT))
     movement: Movement = field(default_factory=Movement)
+    still_at: float = math.inf  # its mean, when that last moved by a quantum
 
 
 class MonitorMachine:
@@ -44,6 +48,8 @@ class MonitorMachine:
         self._lacks_spare = False
         self._histories: dict[str, _History] = {}
         self._resolution = _DEFAULT_RESOLUTION
+        self._unrest = Unrest()
+        self._mismatched_since: dict[str, float] = {}
         self._leader, self._leader_heard_at = Beacon(topology=0), -math.inf
 
     def set_brokers(self, brokers: BrokerCount) -> bool:
@@ -74,14 +80,28 @@ class MonitorMachine:
             raise RejectedError("far-future", f"round {state.round}")
         if states and state.round < min(states[-1].round, status.round):
             raise RejectedError("replayed", "an old state")
+        if (
+            states
+            and state.sequence
+            and 0 <= states[-1].sequence - state.sequence < MAX_ROUNDS_AHEAD
+        ):
+            raise RejectedError("replayed", "an old state")
         while states and states[-1].round >= state.round:
             states.pop()
         states.append(state)
         self._histories[node] = history
         self._resolution = state.resolution or self._resolution
         history.movement.learn(state.local / self._resolution, presence.heard_at)
+        if abs(state.local - history.still_at) > self._resolution:
+            history.still_at = state.local
+            self._unrest.note_movement(presence.heard_at)
 
     def dashboard(self, now: float) -> Dashboard:
+        dashboard = self._present(now)
+        readings_move = self._unrest.has_lasted(dashboard, self._resolution, now)
+        return replace(dashboard, readings_move=True) if readings_move else dashboard
+
+    def _present(self, now: float) -> Dashboard:
         for node in self.roll.expire(now):
             self._histories.pop(node, None)
         latest = {node: history.states[-1] for node, history in self._histories.items()}
@@ -104,6 +124,9 @@ class MonitorMachine:
         tolerances = [history.movement.tolerance for history in self._histories.values()]
         usual = median_high(tolerances or [JUMP_QUANTA])
         astray = agreed and is_astray(figures, list(states.values()), usual)
+        if figures.relayed:
+            astray, agreed = self._has_lasted("astray", astray, now), agreed and len(parts) < 2
+            parts = parts if self._has_lasted("split", len(parts) > 1, now) else []
         topology_online = now - self._leader_heard_at < LATE_AFTER_S
         services = {
             "topology": topology_online and self._leader.one_path,
@@ -131,6 +154,11 @@ class MonitorMachine:
             return replace(dashboard, status="late" if late else "split")
         settled = agreed and not astray
         return replace(dashboard, status="settled" if settled else "settling", settled=settled)
+
+    def _has_lasted(self, mismatch: str, is_seen: bool, now: float) -> bool:
+        since = self._mismatched_since
+        since[mismatch] = min(since.get(mismatch, now), now) if is_seen else math.inf
+        return now - since[mismatch] >= _MISMATCH_S
 
     def _coherent_states(self, latest: dict[str, State]) -> dict[str, State]:
         common = min((state.round for state in latest.values()), default=0)

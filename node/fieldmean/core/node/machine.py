@@ -8,7 +8,8 @@ Rules:
 """
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 from fieldmean.core.agreement import Agreement
 from fieldmean.core.errors import RejectedError
@@ -19,6 +20,7 @@ from fieldmean.core.node import report
 from fieldmean.core.node.membership import Membership
 from fieldmean.core.node.standing import Event, Standing
 from fieldmean.core.readings.sensor import Sensor
+from fieldmean.core.relay.agreement import Relay
 
 _STATE_INTERVAL_S = 2.0
 
@@ -34,7 +36,8 @@ class _Timers:
 
 @dataclass(slots=True)
 class _Said:
-    round: int = 0
+    rounds: Counter[type] = field(default_factory=Counter)  # of the last share of each kind
+    states: int = 0
     settled: bool = False
     is_asked: bool = False
     reason: str = ""
@@ -77,12 +80,13 @@ class NodeMachine:
         unit = self.sensor.unit
         if assignment.unit and not assignment.refused:
             self.sensor.express_in(assignment.unit)
+        kind = Relay if assignment.rules.relayed else Gossip
         if assignment.refused:
             self.agreement = None
-        elif self.agreement and unit == self.sensor.unit:
+        elif self.agreement and type(self.agreement) is kind and unit == self.sensor.unit:
             self.agreement.assign(assignment, now)
         else:
-            self.agreement = Gossip(self.membership.node, assignment, self._said.round, now)
+            self.agreement = kind(self.membership.node, assignment, self._said.rounds[kind], now)
 
     def receive_own_status(self, status: Status, now: float) -> None:
         self._review_standing(now)
@@ -97,7 +101,7 @@ class NodeMachine:
 
     def repeat_if_resting(self) -> None:
         """Have the next step say what the node believes, without publishing it."""
-        self._said.is_asked = self._beat_gap_s() > HEARTBEAT_S
+        self._said.is_asked = self._is_idle()
 
     def step(self, now: float) -> list[Output]:
         """Do what is due, opening at most one round. Call it again at `due_at`, and after each
@@ -155,10 +159,8 @@ class NodeMachine:
         share = agreement.step(self.sensor, now, is_tick=is_tick, may_rest=membership.was_called)
         if share:
             self._outbox.append(share)
-            self._said.round = share.round
+            self._said.rounds[type(agreement)] = share.round
             membership.beat_with_round(now)
-        if agreement.wants_state(now):
-            self._publish_state(now)
 
     def _report(self, now: float) -> None:
         membership, agreement = self.membership, self.agreement
@@ -166,15 +168,20 @@ class NodeMachine:
         if reason != self._said.reason:
             self._said.reason = reason
             membership.beat_now()
+        is_state_due = bool(agreement and agreement.wants_state(now))
         if now >= membership.beat_at(self._beat_gap_s()):
             self._beat(reason, now)
-            if membership.standing is not Standing.WITHDRAWN and now >= self._timers.state_at:
-                self._publish_state(now)
-        if self._said.settled != bool(agreement and agreement.settled):
+            is_out = membership.standing is Standing.WITHDRAWN
+            is_state_due |= not is_out and now >= self._timers.state_at
+        if is_state_due or self._said.settled != bool(agreement and agreement.settled):
             self._publish_state(now)
-        elif self._said.is_asked and self._beat_gap_s() > HEARTBEAT_S:
+        elif agreement and (agreement.has_moved or (self._said.is_asked and self._is_idle())):
             self._outbox.append(report.belief(self.state()))
         self._said.is_asked = False
+
+    def _is_idle(self) -> bool:
+        """Whether no round is about to say more."""
+        return isinstance(self.agreement, Relay) or self._beat_gap_s() > HEARTBEAT_S
 
     def _beat_gap_s(self) -> float:
         agreement = self.agreement
@@ -192,6 +199,7 @@ class NodeMachine:
             unit=sensor.unit,
             reason=f"{reason} ({cause})"[:MAX_TEXT] if cause else reason,
             faults=sensor.faults if is_withdrawn else 0,
+            dead_links=self.agreement.dead_links if self.agreement else (),
         )
         self._outbox += membership.beat(status, self._beat_gap_s(), now)
         headline = report.headline(reason, self.agreement, membership.is_in_touch(now))
@@ -206,5 +214,8 @@ class NodeMachine:
         if not self.agreement:
             self.sensor.local.expire(now)
         state = self.state()
+        if isinstance(self.agreement, Relay):
+            self._said.states += 1
+            state = replace(state, sequence=self._said.states)
         self._said.settled = state.settled
         self._outbox.append(state)

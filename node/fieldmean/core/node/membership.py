@@ -146,12 +146,14 @@ class Membership:
         beats.count, beats.sent_at, beats.promised_s = beats.count + 1, now, gap_s
         beats.unanswered_since = min(beats.unanswered_since, now)
         beats.uncalled += wants_call
+        held = self.assignment
         outputs: list[Notice | Status] = [
             replace(
                 status,
                 beat=beats.count,
                 serial=self._serial,
-                topology=self.assignment.topology if self.assignment else 0,
+                topology=held.topology if held else 0,
+                epoch=held.epoch if held and held.rules.relayed else 0,
                 revision=REVISION,
                 next_beat_s=gap_s,
                 wants_call=wants_call,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fieldmean.core import graphs
 from fieldmean.core.limits import MAX_DEGREE
-from fieldmean.core.messages import Status
+from fieldmean.core.messages import RELAY_REVISION, Status
 from fieldmean.core.settings import Rules
 from fieldmean.core.units import are_convertible
 
@@ -48,7 +48,16 @@ def admit(
     return Admitted(graph, refusals)
 
 
+def unable(status: Status, rules: Rules) -> str:
+    """Why a node or a listener cannot follow this algorithm; empty if it can."""
+    if rules.relayed and status.revision < RELAY_REVISION:
+        return "its release does not know --algorithm relay: upgrade it to 0.3 or later"
+    return ""
+
+
 def _misfit(status: Status, unit: str, rules: Rules) -> str:
+    if why := unable(status, rules):
+        return why
     if status.unit and status.unit != unit:
         if not are_convertible(status.unit, unit):
             return f"its unit {status.unit} cannot be converted to the cluster's {unit}"

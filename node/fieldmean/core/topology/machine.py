@@ -107,6 +107,8 @@ class TopologyMachine:
             elif not self._holds(status, sent.assignment):
                 del self._sent[node]
                 self._changed = True
+            else:
+                self._note_dead_links(node, status, now)
         else:
             self._changed = True
 
@@ -119,6 +121,14 @@ class TopologyMachine:
             self._lead(now)
         outputs, self._outbox = self._outbox, []
         return outputs
+
+    def _note_dead_links(self, node: str, status: Status, now: float) -> None:
+        for other in status.dead_links:
+            presence, sent = self.roll.present.get(other), self._sent.get(other)
+            if presence and sent and self._holds(presence.status, sent.assignment):
+                ends = (node, status.generation), (other, presence.status.generation)
+                self._planner.dead_links.report(ends, now)
+                self._changed = True
 
     def _is_deaf(self, now: float) -> bool:
         return now - self._timers.heard_at > LATE_AFTER_S
@@ -154,11 +164,16 @@ class TopologyMachine:
             self._start_when_gathered(now)
 
     def _prod_the_late(self, now: float) -> None:
-        """A resting node would not repeat a lost heartbeat in time, but answers its assignment."""
+        """A resting node would be slow to repeat a lost heartbeat, or to show that it lacks its
+        assignment. But it answers one."""
         for node, sent in self._sent.items() if self._plan.rules.rest_s else ():
             presence = self.roll.present.get(node)
-            is_resting = presence and presence.status.next_beat_s > HEARTBEAT_S
-            if is_resting and self.roll.silence_s(node, now) > 1.5 * HEARTBEAT_S:
+            if not presence or presence.status.next_beat_s <= HEARTBEAT_S:
+                continue
+            is_unconfirmed = (
+                presence.status.serial < sent.assignment.serial and now - sent.at > HEARTBEAT_S
+            )
+            if is_unconfirmed or self.roll.silence_s(node, now) > 1.5 * HEARTBEAT_S:
                 self._outbox.append(Assign(node, sent.assignment))
 
     def _replan(self, now: float) -> None:
@@ -212,7 +227,8 @@ class TopologyMachine:
 
     @staticmethod
     def _holds(status: Status, assignment: Assignment) -> bool:
-        return (status.topology, status.serial) == (assignment.topology, assignment.serial)
+        is_named = (status.topology, status.serial) == (assignment.topology, assignment.serial)
+        return is_named and status.epoch in (0, assignment.epoch)
 
     def _say(self, subject: str, text: str, warning: bool = False) -> None:
         if text and text != self._said.get(subject):

@@ -3,6 +3,7 @@
 Rules:
 - Undirected flows stay valid while the arithmetic is the same, so their epoch is its hash.
 - Push-sum starts a new epoch whenever a member comes, goes or loses its assignment.
+- Under `relay` each part of the graph becomes a tree, whose hash is its epoch.
 - A listener is given a few members to follow, and is no part of the graph.
 """
 
@@ -18,7 +19,8 @@ from fieldmean.core.limits import PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Assignment, Status
 from fieldmean.core.outliers import fitting
 from fieldmean.core.settings import Rules
-from fieldmean.core.topology.admission import admit, cluster_unit
+from fieldmean.core.topology.admission import admit, cluster_unit, unable
+from fieldmean.core.topology.tree import DeadLinks, span
 
 _SPEAKERS = 3  # for all listeners; the middle estimate of three survives one that is off
 # A hurrying cluster opens some 1,500 rounds a second in all. Raising it crowds out heartbeats on a
@@ -50,6 +52,7 @@ class Planner:
         self._identity, self._plan = identity, plan
         self._epochs, self._members = 0, dict[str, int]()
         self._unit = plan.unit
+        self.dead_links = DeadLinks()
 
     def forget_unit(self) -> None:
         self._unit = self._plan.unit
@@ -68,41 +71,46 @@ class Planner:
         members = {node: candidates[node].generation for node in graph}
         if members != self._members or not all(node in assigned for node in members):
             self._epochs, self._members = self._epochs + 1, members
+        if rules.relayed:
+            graph = span(graph, self.dead_links.among(members))
         running = [status.round for status in candidates.values() if status.round]
         common = self._common(graph, statistics.median_high(running) if running else 0)
+        bases = self._by_tree(graph, common) if rules.relayed else dict.fromkeys(graph, common)
         speakers = self._speakers(candidates) if listeners else {}
-        refusal = "" if speakers or not members else "every node is of an older release"
+        base = bases[next(iter(speakers))] if speakers else common
+        no_speaker = "every node is of an older release" if members and not speakers else ""
         assignments = {
-            node: replace(common, generation=status.generation, neighbors=speakers, refused=refusal)
+            node: _refuse(common, status, why)
+            if (why := no_speaker or unable(status, rules))
+            else replace(base, generation=status.generation, neighbors=speakers)
             for node, status in listeners.items()
         }
         audience = 1 + key_of(*sorted(each.generation for each in listeners.values())) % 2**30
         for node, status in candidates.items():
             if node not in graph:
-                own = replace(common, generation=status.generation, refused=refusals.get(node, ""))
-            else:
-                own = replace(
-                    common,
-                    generation=status.generation,
-                    neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
-                    out_neighbors=tuple(graph[node]) if rules.directed else (),
-                    confirmed_links=all(candidates[name].revision for name in graph[node]),
-                    audience=audience if node in speakers else 0,
-                )
-            assignments[node] = own
+                assignments[node] = _refuse(common, status, refusals.get(node, ""))
+                continue
+            assignments[node] = replace(
+                bases[node],
+                generation=status.generation,
+                neighbors={name: members[name] for name in graphs.senders_to(graph, node)},
+                out_neighbors=tuple(graph[node]) if rules.directed else (),
+                confirmed_links=all(candidates[name].revision for name in graph[node]),
+                audience=audience if node in speakers else 0,
+            )
         return Layout(graph, refusals, assignments)
 
     def turn_away(self, status: Status, why: str) -> Assignment:
         """For a node that the roll has no room for, and that is not remembered."""
-        return Assignment(
+        blank = Assignment(
             topology=self._identity,
             serial=status.serial + 1,
-            generation=status.generation,
+            generation=0,
             epoch=0,
             round=0,
             rules=self._plan.rules,
-            refused=why,
         )
+        return _refuse(blank, status, why)
 
     def _common(self, graph: graphs.Graph, round_: int) -> Assignment:
         """What all assignments have in common."""
@@ -123,8 +131,26 @@ class Planner:
             outliers=fitting(rules.outliers, len(graph)),
         )
 
+    def _by_tree(self, forest: graphs.Graph, common: Assignment) -> dict[str, Assignment]:
+        """What the members of each tree have in common."""
+        bases: dict[str, Assignment] = {}
+        for part in graphs.parts(forest):
+            outliers = fitting(common.rules.outliers, len(part))
+            shape = ((node, self._members[node], sorted(forest[node])) for node in part)
+            epoch = key_of(common.epoch, common.unit, outliers, *shape) % 2**31
+            base = replace(common, epoch=epoch, members=len(part), outliers=outliers)
+            bases |= dict.fromkeys(part, base)
+        return bases
+
     def _speakers(self, candidates: dict[str, Status]) -> dict[str, int]:
         """The members whom listeners follow, with their generations."""
         able = [node for node in self._members if candidates[node].revision]
-        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:_SPEAKERS]
+        count = 1 if self._plan.rules.relayed else _SPEAKERS  # an exact answer needs no vote
+        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:count]
         return {node: self._members[node] for node in chosen}
+
+
+def _refuse(common: Assignment, status: Status, why: str) -> Assignment:
+    """A release drops an assignment that names an algorithm which it does not know."""
+    rules = replace(common.rules, algorithm="quantized") if common.rules.relayed else common.rules
+    return replace(common, generation=status.generation, rules=rules, refused=why)

@@ -45,7 +45,7 @@ function showHeadline({ dashboard, cluster, verdict, interval, advice }) {
   document.body.classList.toggle("has-members", dashboard.members.length > 0);
   document.title = dashboard.nodes ? `${average} ${dashboard.unit} · fieldmean` : "fieldmean";
   setText("cluster", `/ ${cluster}`);
-  setText("round", dashboard.round ? `round ${dashboard.round}` : "");
+  setText("round", dashboard.relayed ? "relay" : dashboard.round ? `round ${dashboard.round}` : "");
   setText("average", average);
   setText("unit", dashboard.unit);
   setText("interval", interval);
@@ -122,7 +122,7 @@ function showMembers({ dashboard, notes }) {
   byId("members").replaceChildren(...listed.flatMap(memberRows));
   const running = members.filter((member) => member.estimate !== null);
   drawNetwork(byId("network"), running, directed, colourOf);
-  const key = "Solid: in use this round. Dashed: absent.";
+  const key = dashboard.relayed ? "The tree along which the sums pass." : "Solid: in use this round. Dashed: absent.";
   setText("network-key", running.length > MOST_NODES ? "Too many nodes to draw." : key);
 }
 

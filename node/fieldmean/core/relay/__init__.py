@@ -1,0 +1,1 @@
+"""The exact way to agree: sums that are passed along a tree."""
