@@ -6,7 +6,7 @@ from tests.releases.installed import RELEASES
 from tests.releases.machines import machines_of
 from tests.simulator import storm
 from tests.simulator.clusters import cluster, record_states, rooms, seconds_until_all_show
-from tests.simulator.safety import Unsafe
+from tests.simulator.truth import Unsafe
 
 pytestmark = pytest.mark.releases
 every_release = pytest.mark.parametrize("commit", RELEASES)

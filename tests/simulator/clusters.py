@@ -9,6 +9,7 @@ from fieldmean.core.graphs import GraphPlan
 from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from fieldmean.options.cluster import TopologyOptions
+from tests.simulator.days import Score
 from tests.simulator.storm import ALGORITHMS
 from tests.simulator.world import World
 from tests.support.marks import first_then
@@ -69,3 +70,18 @@ def count_messages(world, kinds=("share", "state", "status")):
     sizes = []
     world.on_publish = lambda kind, payload: sizes.append(len(payload)) if kind in kinds else None
     return sizes
+
+
+def live_through(first, reports, seconds, **options):
+    """The world, the part of the time settled, the worst settled error, and a node's messages/s."""
+    world = cluster(first, **options)
+    began, sizes = world.now, count_messages(world)
+    score = Score(first, began)
+    world.on_state = lambda n: score.note_shown(
+        world.now, n.name, n.state.estimate, n.state.settled
+    )
+    for at, name, value in reports:
+        world.at(began + at, world.nodes[name].read, str(value))
+        score.note_report(began + at, name, value)
+    world.run(seconds)
+    return world, *score.result(world.now), len(sizes) / len(first) / seconds

@@ -142,6 +142,7 @@ class MemberProcess(Process):
     def __init__(self, world, name, code, hubs):
         super().__init__(world, name, code, hubs)
         self.state = self.belief = None
+        self.shown = None  # to its own device: the later of the two
         self.share_heard_at = self.share_sent_at = world.now
         self._own = [("assign", name), ("status", name)]
         self.subscribe(self._own)
@@ -175,17 +176,19 @@ class MemberProcess(Process):
                     self.world.on_share_sent(self, output)
                     self.world.on_round(self)
                 case "State":
-                    self.state = output
+                    self.state = self.shown = output
                     self.publish("state", self.name, output)
                     self.world.on_state(self)
                 case "Status":
                     self.publish("status", self.name, output)
                 case "Belief":
-                    self.state, self.belief = None, output
+                    self.belief = self.shown = output
+                    self.state = None if output.estimate is None else self.state
                     self.world.on_belief(self)
                 case "Listen":
                     calls = [("call", "")] if getattr(output, "calls", False) else []
                     self.subscribe([*self._own, *calls, *(("share", n) for n in output.nodes)])
+        self.world.on_step(self)
         return self.machine.due_at()
 
 
@@ -214,7 +217,7 @@ class ListenerProcess(MemberProcess):
 class TopologyProcess(Process):
     def __init__(self, world, code, hubs, plan):
         super().__init__(world, f"topology-{world.token()}", code, hubs)
-        self.machine = code.TopologyMachine(world.token(), plan)
+        self.plan, self.machine = plan, code.TopologyMachine(world.token(), plan)
         self.subscribe([("status", "+"), ("topology", "")])
 
     def will(self):
@@ -230,7 +233,9 @@ class TopologyProcess(Process):
             self.machine.receive_beacon(self.decode("Beacon", payload), self.now)
 
     def tick(self):
-        for output in self.machine.step(self.now):
+        outputs = self.machine.step(self.now)
+        self.world.on_assigned({o.node: o.assignment for o in outputs if hasattr(o, "assignment")})
+        for output in outputs:
             match type(output).__name__:
                 case "Assign":
                     self.publish("assign", output.node, output.assignment)

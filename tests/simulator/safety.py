@@ -1,4 +1,5 @@
-"""What must hold at every step, during the faults too. It judges each state as it is published.
+"""What must hold at every step, during the faults too. It judges each state as it is published,
+and leaves those of `relay` to `exactness`.
 
 The truth is worked out apart, from the sensors and from who is linked to whom.
 """
@@ -7,23 +8,15 @@ from collections import defaultdict, deque
 
 import networkx as nx
 
+from tests.simulator.exactness import Exactness
 from tests.simulator.habits import Habits
 from tests.simulator.surveys import Surveys
+from tests.simulator.truth import Unsafe, is_relayed, winsorized
 
 RECENT_S = 12.0  # a silent death takes 6 s to notice, and its news some rounds to spread
 NEAR_QUANTA = 25
 UNSETTLED_WITHIN_S = 5.0
 _SAMPLE_EVERY_S = 0.25
-
-
-class Unsafe(AssertionError):
-    pass
-
-
-def winsorized(values, edge):
-    edge = min(edge, (len(values) - 1) // 2)
-    ranked = sorted(values)
-    return sum(min(max(value, ranked[edge]), ranked[-1 - edge]) for value in values) / len(values)
 
 
 class Safety:
@@ -38,12 +31,22 @@ class Safety:
         self._parts, self._links = [], None
         world.on_state, world.on_belief = self.judge_state, self.judge_listener
         self._habits, self._surveys = Habits(), Surveys()
-        world.on_share_sent = self._surveys.note_opening
-        world.on_share_heard = self._surveys.note_delivery
+        self._exactness = Exactness(world, self.judged)
+        world.on_share_sent, world.on_share_heard = self._note_sent, self._note_delivery
         self._keep_sampling()
 
     def expect_noise(self, amplitude, for_s):
         self._noise.append((self.world.now + for_s + RECENT_S, amplitude))
+
+    def _note_sent(self, node, share):
+        if is_relayed(node.agreement.assignment):
+            self._exactness.note_sent(node, share)
+        else:
+            self._surveys.note_opening(node, share)
+
+    def _note_delivery(self, receiver, sender, share):
+        judge = self._exactness if getattr(share, "next_ms", 0) else self._surveys
+        judge.note_delivery(receiver, sender, share)
 
     def sample(self):
         now = self.world.now
@@ -68,6 +71,8 @@ class Safety:
         if not (rounds and state.round):
             self._require(not state.settled, node, "is settled with no neighbours assigned")
             return
+        if is_relayed(rounds.assignment):
+            return
         if self._assignments.get(node.name) is not rounds.assignment:
             self._assignments[node.name] = rounds.assignment
             self.sample()
@@ -83,8 +88,8 @@ class Safety:
 
     def judge_listener(self, listener):
         belief = listener.belief
-        if belief.settled:
-            assignment = listener.machine.membership.assignment
+        assignment = listener.machine.membership.assignment
+        if belief.settled and not is_relayed(assignment):
             self._check_near(
                 assignment.neighbors, listener, *[belief.estimate] * 2, assignment.rules, "listener"
             )
@@ -200,8 +205,12 @@ class Safety:
             yield low, high
 
     def _keep_sampling(self):
-        self.sample()
+        if not all(is_relayed(each.assignment) for each in self._agreements()):
+            self.sample()
         self.world.at(self.world.now + _SAMPLE_EVERY_S, self._keep_sampling)
+
+    def _agreements(self):
+        return (node.agreement for node in self.world.nodes.values() if node.agreement)
 
     def _require(self, condition, node, complaint):
         if not condition:

@@ -3,6 +3,8 @@ All the while, `safety` judges what it shows.
 
 python -m tests.simulator.storm 1234         replays a seed
 python -m tests.simulator.storm 0 10000      runs a range of them
+
+Seeds from 1,000,000 on run `relay`, where a second service may bring any algorithm.
 """
 
 import sys
@@ -18,10 +20,12 @@ from fieldmean.core.topology.planner import TopologyPlan
 from fieldmean.lab.momentum import momentum_for
 from tests.simulator import faults
 from tests.simulator.code import TODAY
-from tests.simulator.safety import NEAR_QUANTA, Safety, Unsafe, winsorized
+from tests.simulator.safety import NEAR_QUANTA, Safety
+from tests.simulator.truth import Unsafe, is_relayed, winsorized
 from tests.simulator.world import World
 
 ALGORITHMS = ("quantized", "metropolis", "push-sum", "accelerated")
+FIRST_RELAY_SEED = 1_000_000
 PERIOD_S = 0.25
 LONGEST_FAULT_S = 16  # until the last has ended, and the last replayed message has landed
 HEALING_LIMIT_S = 1500
@@ -38,20 +42,23 @@ class Storm:
         self.sensors = faults.Sensors(self.world, self.safety)
         self.outliers = self.random.choice([0, 0, 0, 1, 2]) if self.is_today else 0
         self.culprits = self.random.sample(faults.NAMES, self.outliers)
-        self.plan = self.random_plan(ALGORITHMS[seed % len(ALGORITHMS)])
+        relays = seed >= FIRST_RELAY_SEED
+        self.algorithms = (*ALGORITHMS, "relay", "relay") if relays else ALGORITHMS
+        self.plan = self.random_plan("relay" if relays else ALGORITHMS[seed % len(ALGORITHMS)])
         self._saved = {}
 
     def random_plan(self, algorithm=None):
         choose = self.random.choice
         resolution = Decimal(choose(["0.01", "0.01", "1", "0.25"]))
         auto = self.is_today and choose([True, False])
+        algorithm = algorithm or choose(self.algorithms)
         rules = Rules(
-            algorithm=algorithm or choose(ALGORITHMS),
+            algorithm=algorithm,
             quantizer=choose(["floor", "ceil", "round"]),
             resolution=resolution,
             precision=choose([resolution / 10, Decimal(0), Decimal("0.07")]),
             weights=choose(["round", "base"]),
-            link_probability=choose([1, 1, 0.6]),
+            link_probability=1 if algorithm == "relay" else choose([1, 1, 0.6]),
             seed=self.random.randrange(1000),
             period_s=1 if auto else PERIOD_S,
             deadline_s=1 if auto else PERIOD_S,
@@ -111,11 +118,40 @@ class Storm:
         if not world.topologies:
             world.start_topology(self.plan)
         world.run(LONGEST_FAULT_S)
-        rounds = defaultdict(dict)
+        assert world.run_until(self._has_one_leader, HEALING_LIMIT_S), "no service leads alone"
+        leader = next(each for each in world.topologies if each.machine.election.leading)
+        if leader.plan.rules.algorithm == "relay":
+            self._await_exact_sums(leader.plan.rules)
+        else:
+            self._await_steady_rounds()
+
+    def _has_one_leader(self):
+        return sum(topology.machine.election.leading for topology in self.world.topologies) == 1
+
+    def _await_exact_sums(self, rules):
+        def problem():
+            nodes = self.world.nodes.values()
+            if not all(n.agreement and n.agreement.assignment.rules == rules for n in nodes):
+                return "a node is left out"
+            if not all(node.shown.settled for node in nodes):
+                return "a node is unsettled"
+            estimates = [node.shown.estimate for node in nodes]
+            if len(set(estimates)) > 1:
+                return f"the nodes disagree: {estimates}"
+            return self._misses_the_mean(estimates, rules, float(rules.resolution))
+
+        # A node that has flapped may be kept waiting for 128 s.
+        assert self.world.run_until(lambda: not problem(), 140), problem()
+        self.world.run(3)
+        assert not problem(), problem()
+
+    def _await_steady_rounds(self):
+        world, rounds = self.world, defaultdict(dict)
         verdict = {"problem": "no complete round", "good rounds": 0}
 
         def on_round(node):
-            ours = node.agreement
+            if is_relayed((ours := node.agreement).assignment):
+                return
             this_round = rounds[ours.round]
             this_round[node.name] = (ours.exact_excess, ours.value, ours.estimator.value)
             if len(this_round) == len(world.nodes):
@@ -154,33 +190,40 @@ class Storm:
         all_rules = {n.agreement and n.agreement.assignment.rules for n in nodes}
         if len(all_rules) > 1:
             return "the nodes follow different rules"
-        if sum(topology.machine.election.leading for topology in self.world.topologies) != 1:
+        if not self._has_one_leader():
             return "there is not exactly one leading topology service"
         rules = all_rules.pop()
         excesses, values, estimates = zip(*this_round.values(), strict=True)
         if sum(excesses):
             return f"sum(y) - sum(z) is {sum(excesses)} sub-units under {rules}"
-        means = [
-            Fraction(n.machine.sensor.local.total, n.machine.sensor.local.count * ONE)
-            for n in nodes
-        ]
-        mean = float(winsorized(means, self.outliers))
-        float_error = 1e-6 if abs(mean) < 2e9 else 1e-2
         quantum = float(rules.resolution) if rules.quantized else 0.0
         rounding = float(rules.precision) / 2 if rules.quantized else 0.0
-        if max(values) - min(values) > quantum + float_error:
+        if max(values) - min(values) > quantum + _float_error(self._mean()):
             return f"the nodes disagree: {values} under {rules}"
-        if max(abs(estimate - mean) for estimate in estimates) > quantum + rounding + float_error:
+        return self._misses_the_mean(estimates, rules, quantum + rounding)
+
+    def _mean(self):
+        sums = (node.machine.sensor.local for node in self.world.nodes.values())
+        return float(winsorized([Fraction(s.total, s.count * ONE) for s in sums], self.outliers))
+
+    def _misses_the_mean(self, estimates, rules, within):
+        nodes, mean = self.world.nodes, self._mean()
+        within += _float_error(mean)
+        if max(abs(estimate - mean) for estimate in estimates) > within:
             return f"the estimates {estimates} are not the mean {mean} under {rules}"
         for listener in self.world.listeners.values():
-            belief, slack = listener.belief, float(rules.resolution) / 1000 + float_error
+            belief, slack = listener.belief, float(rules.resolution) / 1000
             is_settled = belief and belief.settled
-            if not is_settled or abs(belief.estimate - mean) > quantum + rounding + slack:
+            if not is_settled or abs(belief.estimate - mean) > within + slack:
                 return f"the listener believes {belief}, not {mean}"
         dashboard = self.world.monitor.dashboard
         if (dashboard.status, dashboard.nodes, dashboard.mass_drift) != ("settled", len(nodes), 0):
             return f"the dashboard is wrong: {dashboard}"
         return ""
+
+
+def _float_error(mean):
+    return 1e-6 if abs(mean) < 2e9 else 1e-2
 
 
 def run_seed(seed, code=TODAY):

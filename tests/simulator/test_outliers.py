@@ -11,7 +11,7 @@ from tests.simulator.clusters import (
     rooms,
     seconds_until_all_show,
 )
-from tests.simulator.safety import winsorized
+from tests.simulator.truth import winsorized
 
 
 def clipping(values, outliers, **options):

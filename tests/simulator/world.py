@@ -48,6 +48,7 @@ class World:
         self.rejected = Counter()
         self.on_round = self.on_state = self.on_belief = self.on_dashboard = _ignore
         self.on_publish = self.on_share_sent = self.on_share_heard = _ignore
+        self.on_assigned = self.on_step = _ignore
         self._events, self._order = [], itertools.count()
 
     def set_weather(self, **weather):

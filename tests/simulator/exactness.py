@@ -1,0 +1,130 @@
+"""The promise of `relay`, judged after every step of every node.
+
+A settled estimate is, to one quantum, the mean of the members of one assignment, each counted once,
+at a value that it really had within the stated time.
+
+Each share is given a list of the sensors behind it: their true means, as fractions, and when those
+were read. All that the product is asked is which share it holds from each neighbour.
+"""
+
+from collections import defaultdict, deque
+from fractions import Fraction
+from typing import NamedTuple
+
+from tests.simulator.truth import Unsafe, is_relayed, winsorized
+
+OVERDUE_S = 3
+CLOCK_DRIFT = 1.002
+
+
+class Counted(NamedTuple):
+    name: str
+    generation: int
+    mean: Fraction
+    valid_until: float
+
+
+class Exactness:
+    def __init__(self, world, judged):
+        self.world, self.judged = world, judged
+        self._issued = defaultdict(dict)  # by service: each node's latest assignment
+        self._members = {}  # by `_key`
+        self._behind = defaultdict(lambda: deque(maxlen=400))  # by sender: (share, sent at, lists)
+        self._held = {}  # by id of a tally or an opinion: it, and those behind it
+        self._last_verdict = {}
+        world.on_assigned, world.on_step = self._note_assignments, self.judge
+
+    def note_sent(self, node, share):
+        own, heard = self._own(node), self._heard(node)
+        lists = {
+            name: [own, *(each for other in heard if other != name for each in heard[other])]
+            for name in [*node.agreement.links, None]
+        }
+        self._behind[node.name].append((share, self.world.now, lists, self._promised(node)))
+
+    def note_delivery(self, receiver, sender, share):
+        """Each link may add the time until the next share, 3 s, and what the network took."""
+        _, sent_at, lists, promised = next(
+            each
+            for each in reversed(self._behind[sender])
+            if (each[0].round, each[0].key) == (share.round, share.key)
+        )
+        rules = promised.rules
+        gap_s = max(1, rules.rest_s, rules.period_s)
+        added_s = self.world.now - sent_at + (gap_s + OVERDUE_S) * CLOCK_DRIFT
+        if receiver.name in self.world.listeners:
+            part, counted = share.opinion, lists[None]
+        else:
+            part, counted = share.tallies.get(receiver.name), lists.get(receiver.name, [])
+        aged = [each._replace(valid_until=each.valid_until + added_s) for each in counted]
+        self._held[receiver, id(part)] = (part, aged, promised)
+
+    def judge(self, process):
+        assignment, shown = process.machine.membership.assignment, process.shown
+        if not (assignment and is_relayed(assignment) and shown and shown.settled):
+            return
+        if process.name in self.world.listeners:
+            (opinion,) = process.machine._opinions()
+            _, counted, promised = self._held[process, id(opinion)]
+            # A listener is told the estimate in thousandths of a quantum.
+            self._check(process, counted, promised, Fraction(1001, 1000), "exact listener")
+        else:
+            heard = [each for counted in self._heard(process).values() for each in counted]
+            self._check(process, [self._own(process), *heard], self._promised(process), 1, "exact")
+
+    def _check(self, process, counted, promised, quanta, what):
+        self.judged[what] += 1
+        shown = process.shown
+        late = [each.name for each in counted if each.valid_until < self.world.now]
+        self._require(not late, process, f"counts old values of {late}")
+        case = (shown, promised, [each[:3] for each in counted])
+        if case == self._last_verdict.get(process):
+            return
+        self._last_verdict[process] = case
+        who = sorted(each[:2] for each in counted)
+        self._require(who == promised.members, process, f"counts {who}, not {promised.members}")
+        quantum = Fraction(promised.rules.resolution)
+        mean = winsorized([each.mean for each in counted], promised.rules.outliers)
+        float_error = Fraction(abs(mean) + quantum) / 10**14
+        is_near = abs(Fraction(shown.estimate) - mean) <= quanta * quantum + float_error
+        self._require(is_near, process, f"is over a quantum from {float(mean)}")
+        holds = shown.low - float_error <= mean <= shown.high + float_error
+        self._require(holds, process, f"has an interval that misses {float(mean)}")
+
+    def _own(self, node):
+        local = node.machine.sensor.local
+        mean = Fraction(local.total, local.count * 10**18)
+        return Counted(node.name, node.generation, mean, self.world.now)
+
+    def _heard(self, node):
+        tallies = {name: link.tally for name, link in node.agreement.links.items() if link.tally}
+        return {name: self._held[node, id(tally)][1] for name, tally in tallies.items()}
+
+    def _promised(self, node):
+        return self._members[_key(node.name, node.agreement.assignment)]
+
+    def _note_assignments(self, assignments):
+        """Who the members are is found by following the links that one service has handed out."""
+        for name, assignment in assignments.items():
+            self._issued[assignment.topology][name] = assignment
+        for name, assignment in assignments.items():
+            key = _key(name, assignment)
+            if is_relayed(assignment) and key not in self._members:
+                issued, reached = self._issued[assignment.topology], [name]
+                for each in reached:
+                    reached += [other for other in issued[each].neighbors if other not in reached]
+                members = sorted((each, issued[each].generation) for each in reached)
+                self._members[key] = Promised(members, assignment.rules)
+
+    def _require(self, condition, process, complaint):
+        if not condition:
+            raise Unsafe(f"at {self.world.now:.2f} s {process.name} {complaint}: {process.shown}")
+
+
+class Promised(NamedTuple):
+    members: list
+    rules: object
+
+
+def _key(name, assignment):
+    return name, assignment.topology, assignment.generation, assignment.serial, assignment.epoch
