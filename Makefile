@@ -29,6 +29,7 @@ test-compose: .venv/tools
 
 storms: .venv/product
 	$(BIN)/python -m tests.simulator.storm 0 10000
+	$(BIN)/python -m tests.simulator.storm 1000000 1003000
 
 lint: .venv/tools
 	$(BIN)/ruff check .

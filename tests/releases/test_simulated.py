@@ -5,7 +5,13 @@ import pytest
 from tests.releases.installed import RELEASES
 from tests.releases.machines import machines_of
 from tests.simulator import storm
-from tests.simulator.clusters import cluster, record_states, rooms, seconds_until_all_show
+from tests.simulator.clusters import (
+    cluster,
+    default_plan,
+    record_states,
+    rooms,
+    seconds_until_all_show,
+)
 from tests.simulator.truth import Unsafe
 
 pytestmark = pytest.mark.releases
@@ -68,3 +74,28 @@ def test_the_first_release_is_kept_out_of_a_cluster_that_clips_and_told_why():
         board.members[-1].reason
         == "its release cannot clip its mean, as --outliers needs: upgrade it"
     )
+
+
+@every_release
+def test_a_released_node_is_kept_out_of_relay_and_a_released_monitor_follows_it(commit):
+    world = cluster(rooms(6), algorithm="relay")
+    old = world.start_node("old", 1000, code=machines_of(commit))
+    world.start_monitor(machines_of(commit))
+    for value in (30, 31, 17):
+        world.nodes["n1"].read(value)
+        world.run(4)
+        board, mean = world.monitor.dashboard, (value + sum(rooms(6)[1:])) / 6
+        assert (board.status, board.nodes, board.average) == ("settled", 6, pytest.approx(mean))
+    assert "does not know --algorithm relay: upgrade it" in board.members[-1].reason
+    assert not old.state.settled and not world.rejected
+
+
+def test_so_is_a_released_listener():
+    world = cluster(rooms(3))
+    listener = world.start_listener("fan", machines_of("a6706f1"))
+    assert world.run_until(lambda: listener.belief and listener.belief.settled, 10)
+    world.kill(world.topologies[0])
+    world.start_topology(default_plan(algorithm="relay"))
+    world.run(6)
+    assert not listener.belief.settled
+    assert "does not know --algorithm relay" in world.monitor.dashboard.members[0].reason

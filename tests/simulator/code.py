@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 from fieldmean.core import errors, messages
 from fieldmean.core.monitor.machine import MonitorMachine
+from fieldmean.core.node.listener import ListenerMachine
 from fieldmean.core.node.machine import NodeMachine
 from fieldmean.core.readings.sensor import Sensor
 from fieldmean.core.readings.window import LocalMean, Window
@@ -11,6 +12,7 @@ from fieldmean.core.topology.machine import TopologyMachine
 from fieldmean.wire import messages as wire
 
 TODAY = SimpleNamespace(
+    ListenerMachine=ListenerMachine,
     LocalMean=LocalMean,
     MonitorMachine=MonitorMachine,
     NodeMachine=NodeMachine,

@@ -64,7 +64,7 @@ class Exactness:
         if not (assignment and is_relayed(assignment) and shown and shown.settled):
             return
         if process.name in self.world.listeners:
-            (opinion,) = process.machine._opinions()
+            opinion = process.machine._opinions()[0]
             _, counted, promised = self._held[process, id(opinion)]
             # A listener is told the estimate in thousandths of a quantum.
             self._check(process, counted, promised, Fraction(1001, 1000), "exact listener")

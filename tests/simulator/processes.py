@@ -7,7 +7,6 @@ from fractions import Fraction
 from fieldmean.core.fixed import to_fixed
 from fieldmean.core.limits import PRESENCE_TIMEOUT_S
 from fieldmean.core.messages import Call
-from fieldmean.core.node.listener import ListenerMachine
 from fieldmean.core.two_brokers import BrokerCount, BrokerMerger, Delivery
 from fieldmean.wire.liveness import liveness_of
 from fieldmean.wire.topics import Topics
@@ -211,7 +210,7 @@ class NodeProcess(MemberProcess):
 class ListenerProcess(MemberProcess):
     def __init__(self, world, name, code, hubs):
         super().__init__(world, name, code, hubs)
-        self.machine = ListenerMachine(name, world.token())
+        self.machine = code.ListenerMachine(name, world.token())
 
 
 class TopologyProcess(Process):

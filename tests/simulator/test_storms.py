@@ -1,4 +1,5 @@
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
@@ -8,10 +9,14 @@ from fieldmean.core.gossip.flow_ledger import FlowLedger
 from fieldmean.core.gossip.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.survey import Survey
 from fieldmean.core.node.membership import Membership
+from fieldmean.core.relay import link
+from fieldmean.core.relay.agreement import Relay
+from fieldmean.core.topology.planner import Planner
 from tests.simulator import storm
 from tests.simulator.safety import Safety
 
 CLOSE_ROUND = Survey.close_round
+RELAY_SEEDS = range(storm.FIRST_RELAY_SEED, storm.FIRST_RELAY_SEED + 100)
 CHECKS = ("estimate", "interval", "promise", "listener", "deaf", "range")
 
 
@@ -23,6 +28,16 @@ def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
     for seed in range(first, first + 20):
         judged.update(storm.run_seed(seed).safety.judged)
     assert all(judged[check] for check in CHECKS)
+
+
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(10, 100, 10))]
+)
+def test_so_is_any_under_relay(first):
+    judged = Counter()
+    for seed in RELAY_SEEDS[first : first + 10]:
+        judged.update(storm.run_seed(seed).safety.judged)
+    assert judged["exact"] and judged["exact listener"]
 
 
 RARE_STORMS = {
@@ -103,3 +118,24 @@ def test_without_running_totals_push_sum_goes_red(monkeypatch, unguarded):
 
     monkeypatch.setattr(PushSumLedger, "close_round", write_off_lost_shares)
     assert goes_red(range(2, 40, 4), "sum(y) - sum(z)")
+
+
+def with_one_epoch(planner, forest, common, by_tree=Planner._by_tree):
+    return {
+        n: replace(each, epoch=common.epoch) for n, each in by_tree(planner, forest, common).items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "stand_in", "complaint"),
+    [
+        (Planner, "_by_tree", with_one_epoch, "counts [("),
+        (Relay, "_is_whole", lambda *_: True, "counts [("),
+        (link, "LATE_AFTER_S", 60, "counts old values"),
+    ],
+    ids=["the epoch", "the count", "a share's age"],
+)
+@pytest.mark.long
+def test_relay_goes_red_when_it_ignores(monkeypatch, owner, method, stand_in, complaint):
+    monkeypatch.setattr(owner, method, stand_in)
+    assert goes_red(RELAY_SEEDS, complaint)

@@ -88,8 +88,8 @@ class World:
             node.read(reading)
         return self._connect(node)
 
-    def start_listener(self, name):
-        listener = self.listeners[name] = ListenerProcess(self, name, self.code, self.hubs)
+    def start_listener(self, name, code=None):
+        listener = self.listeners[name] = ListenerProcess(self, name, code or self.code, self.hubs)
         return self._connect(listener)
 
     def start_topology(self, plan, code=None):

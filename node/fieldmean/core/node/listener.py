@@ -4,7 +4,7 @@ Rules:
 - The topology service names its speakers, who then add their estimate to their shares. No link,
   flow or round of theirs depends on the listener.
 - It believes the middle one of the speakers that it hears, and is settled while all of those are
-  and their intervals meet.
+  and their intervals meet. Under `relay` each is exact, so it believes the first that it hears.
 - A speaker is lost when its next share is overdue. With none, the estimate is held, unsettled.
 """
 
@@ -123,6 +123,8 @@ class ListenerMachine:
         assignment, opinions = self.membership.assignment, self._opinions()
         if not (assignment and opinions):
             return replace(self._belief, settled=False, low=None, high=None)
+        if assignment.rules.relayed:
+            del opinions[1:]
         step = float(assignment.rules.resolution) / OPINION_STEPS
         estimates = sorted(opinion.estimate for opinion in opinions)
         belief = Belief(

@@ -76,7 +76,7 @@ class Planner:
         running = [status.round for status in candidates.values() if status.round]
         common = self._common(graph, statistics.median_high(running) if running else 0)
         bases = self._by_tree(graph, common) if rules.relayed else dict.fromkeys(graph, common)
-        speakers = self._speakers(candidates) if listeners else {}
+        speakers = self._speakers(candidates, bases) if listeners else {}
         base = bases[next(iter(speakers))] if speakers else common
         no_speaker = "every node is of an older release" if members and not speakers else ""
         assignments = {
@@ -142,12 +142,14 @@ class Planner:
             bases |= dict.fromkeys(part, base)
         return bases
 
-    def _speakers(self, candidates: dict[str, Status]) -> dict[str, int]:
-        """The members whom listeners follow, with their generations."""
+    def _speakers(
+        self, candidates: dict[str, Status], bases: dict[str, Assignment]
+    ) -> dict[str, int]:
+        """The members whom listeners follow, with their generations. They share an epoch."""
         able = [node for node in self._members if candidates[node].revision]
-        count = 1 if self._plan.rules.relayed else _SPEAKERS  # an exact answer needs no vote
-        chosen = sorted(able, key=lambda node: key_of("speaker", node))[:count]
-        return {node: self._members[node] for node in chosen}
+        able.sort(key=lambda node: key_of("speaker", node))
+        alike = [node for node in able if bases[node].epoch == bases[able[0]].epoch]
+        return {node: self._members[node] for node in alike[:_SPEAKERS]}
 
 
 def _refuse(common: Assignment, status: Status, why: str) -> Assignment:
