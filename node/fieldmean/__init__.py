@@ -2,5 +2,6 @@
 
 from fieldmean.api import Estimate, Node
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.messages import Summary
 
-__all__ = ["Estimate", "FieldmeanError", "Node"]
+__all__ = ["Estimate", "FieldmeanError", "Node", "Summary"]

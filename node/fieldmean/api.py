@@ -13,8 +13,9 @@ from typing import Self
 from pydantic import ValidationError
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.messages import Belief
+from fieldmean.core.messages import Belief, Summary
 from fieldmean.core.readings.events import Reading, SourceTraits
+from fieldmean.core.readings.weight import parse_weight
 from fieldmean.options.base import explain, public_name
 from fieldmean.options.node import MemberOptions
 from fieldmean.runtime.tasks import first_to_finish
@@ -23,7 +24,7 @@ from fieldmean.services.saver import Saver
 from fieldmean.sources.base import from_text
 
 _Path = str | PathLike[str]
-_FROM_BELIEF = ("settled", "unit", "samples", "round", "low", "high")
+_FROM_BELIEF = ("settled", "unit", "samples", "round", "low", "high", "summary")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Estimate:
     round: int
     low: float | None = None
     high: float | None = None
+    summary: Summary | None = None  # under `relay`, while settled
 
 
 class Node:
@@ -63,6 +65,7 @@ class Node:
         key_file: _Path | None = None,
         second_broker: str | None = None,
         listen: bool = False,
+        weight: float | Decimal = 1,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         try:
@@ -108,6 +111,20 @@ class Node:
         return self._saver.take(event)
 
     @property
+    def weight(self) -> float:
+        """How much its mean counts. A bad one raises FieldmeanError, and changes nothing."""
+        return float(self._options.weight)
+
+    @weight.setter
+    def weight(self, weight: float | Decimal) -> None:
+        if self._options.listen:
+            raise FieldmeanError("a Node with listen=True has no sensor to weigh")
+        self._options.weight = parse_weight(weight)
+        if self._saver:
+            self._saver.sensor.weight.own = self._options.weight
+            self._service.on_reading()
+
+    @property
     def estimate(self) -> Estimate | None:
         """The latest estimate; None before the first reading, and while the node is withdrawn."""
         withdrawn = self._saver and self._saver.sensor.why_out(time.monotonic())
@@ -137,7 +154,7 @@ class Node:
         changed.set()
 
     def _on_end(self, _: object) -> None:
-        self._estimate = self._estimate and replace(self._estimate, settled=False)
+        self._estimate = self._estimate and replace(self._estimate, settled=False, summary=None)
         self._changed.set()
 
     def _require_running(self) -> None:

@@ -9,6 +9,8 @@ MAX_COUNTER = 2**53 - 1  # the largest integer that a JavaScript reader holds ex
 MAX_TEXT = 200
 MAX_OUTLIERS = 16  # each one adds two entries to every share
 MAX_REST_S = 3600.0
+MAX_WEIGHT = 10**6
+WEIGHT_STEPS = 1000  # to a weight of 1
 MOMENTUM_SCALE = 1000  # beta travels in thousandths
 
 # A round or sequence number this far ahead is not believed at first sight.

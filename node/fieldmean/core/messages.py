@@ -14,7 +14,9 @@ from fieldmean.core.limits import (
     MAX_OUTLIERS,
     MAX_REST_S,
     MAX_TEXT,
+    MAX_WEIGHT,
     MOMENTUM_SCALE,
+    WEIGHT_STEPS,
 )
 from fieldmean.core.settings import Rules
 
@@ -33,8 +35,9 @@ Neighbours = Annotated[tuple[NodeId, ...], MaxLen(MAX_DEGREE)]
 EVERYONE = "*"
 
 # What a node can do. From 1 it clips its mean, converts its unit and speaks to listeners.
-# From 2 it knows `relay`.
+# From 2 it knows `relay`, and weights.
 REVISION = RELAY_REVISION = 2
+WEIGHT_NEEDS_RELAY = "it has a weight, which only --algorithm relay can count"
 OPINION_STEPS = 1000  # to a quantum
 
 SPARSE = {"sparse": True}  # marks a field that is left out of a message while it has its default
@@ -53,6 +56,7 @@ class Entry(NamedTuple):
 
     value: int
     node: str
+    weight: int = WEIGHT_STEPS
 
 
 class Tally(NamedTuple):
@@ -60,6 +64,9 @@ class Tally(NamedTuple):
 
     nodes: int
     total: int
+    squares: int
+    weight: int
+    weighted_total: int
     extremes: tuple[Entry, ...]  # the K + 1 lowest and highest, in order
 
 
@@ -70,6 +77,24 @@ class Opinion(NamedTuple):
     next_ms: int  # until its next share, at the latest
     estimate: int
     interval: tuple[int, ...] = ()  # low and high, if known
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Summary:
+    """Of the nodes' own means, unweighted and unclipped. `stdev` is that of the population."""
+
+    count: Counter
+    min: Value
+    min_id: NodeId
+    max: Value
+    max_id: NodeId
+    sum: Value
+    stdev: Value
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SummaryWithMedian(Summary):
+    median: Value
 
 
 @dataclass(slots=True, kw_only=True)
@@ -114,6 +139,9 @@ class Status:
     one_path: bool = field(default=False, metadata=SPARSE)
     # While withdrawn, when it sends no state.
     faults: Counter = field(default=0, metadata=SPARSE)
+    # It has a reading and a weight. Given another algorithm's links, it says `withdrawn`, as an
+    # older service knows no better.
+    weighted: bool = field(default=False, metadata=SPARSE)
     # Of the assignment held, under `relay`. A service that has forgotten a node can reuse a serial.
     epoch: Token = field(default=0, metadata=SPARSE)
     # Neighbours in the tree of `relay` who have long been silent.
@@ -190,6 +218,8 @@ class State:
     rounds_per_second: Value = 0.0
     low: Value | None = None
     high: Value | None = None
+    summary: Summary | None = None
+    weight: Annotated[float, Interval(ge=0, le=MAX_WEIGHT**2)] = field(default=1.0, metadata=SPARSE)
     resolution: Value = field(default=0.0, metadata=SPARSE)
     # The K in force.
     outliers: Outliers = field(default=0, metadata=SPARSE)
@@ -207,6 +237,7 @@ class Belief:
     settled: bool = False
     low: float | None = None
     high: float | None = None
+    summary: Summary | None = None
     unit: str = ""
     round: int = 0
     local: float | None = None

@@ -9,9 +9,10 @@ def fitting(outliers: int, nodes: int) -> int:
     return max(0, min(outliers, (nodes - 1) // 2))
 
 
-def winsorized_mean(values: Sequence[float], outliers: int) -> float:
-    """The K highest count as the next highest, and the K lowest as the next lowest."""
-    if not (edge := fitting(outliers, len(values))):
-        return fmean(values)
-    inner = sorted(values)[edge:-edge]
-    return fmean([inner[0]] * edge + inner + [inner[-1]] * edge)
+def winsorized_mean(values: Sequence[float], outliers: int, weights: Sequence[float] = ()) -> float:
+    """The K highest count as the next highest, and the K lowest as the next lowest. Then all are
+    weighed, if any has weight."""
+    if edge := fitting(outliers, len(values)):
+        ranked = sorted(values)
+        values = [min(max(value, ranked[edge]), ranked[-1 - edge]) for value in values]
+    return fmean(values, weights if any(weights) else None)

@@ -34,6 +34,7 @@ class Rules:
     auto: bool = False  # if so, `period_s` is the pace of a walk; see `gossip.pace`
     rest_s: float = 0.0  # 0: never rest
     outliers: int = 0  # K, as asked for
+    min_nodes: int = 1
 
     def __post_init__(self) -> None:
         if not _is_step(self.resolution, finest=9):

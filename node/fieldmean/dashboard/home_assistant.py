@@ -8,6 +8,7 @@ import time
 from fieldmean.core.ids import abridge
 from fieldmean.core.monitor.dashboard import Dashboard
 from fieldmean.core.units import CELSIUS
+from fieldmean.dashboard.wording import verdict
 from fieldmean.mqtt.connection import Connection
 from fieldmean.wire.discovery import device_id
 from fieldmean.wire.topics import Topics
@@ -15,6 +16,8 @@ from fieldmean.wire.topics import Topics
 _STATE_INTERVAL_S = 5.0  # Home Assistant records every change
 _EXPIRE_AFTER_S = 30
 _FIGURES = ("average", "nodes", "disagreement", "settled")
+_SUMMARY = ("min", "min_id", "max", "max_id", "median", "sum", "stdev")
+_LONGEST_STATE = 255
 # Percent could be humidity or charge, so it gets no class.
 _DEVICE_CLASSES = {CELSIUS: "temperature", "hPa": "pressure"}
 
@@ -48,7 +51,7 @@ class HomeAssistantView:
             self._announced_unit = None
             return
         self._unit = dashboard.unit if dashboard.nodes else self._unit
-        now, news = time.monotonic(), (dashboard.nodes, dashboard.suspects)
+        now, news = time.monotonic(), (dashboard.nodes, dashboard.suspects, dashboard.reason)
         if self._announced_unit != self._unit:
             self._announce()
             self._announced_unit, self._news = self._unit, None
@@ -56,6 +59,8 @@ class HomeAssistantView:
             self._news, self._state_at = news, now + _STATE_INTERVAL_S
             state = {name: getattr(dashboard, name) for name in _FIGURES}
             state["suspects"] = abridge(list(dashboard.suspects), 3) or "none"
+            state["status"] = verdict(dashboard)[:_LONGEST_STATE]
+            state |= {name: getattr(dashboard.summary, name, None) for name in _SUMMARY}
             # Not retained: Home Assistant would take an old one as new, and restart `expire_after`.
             self._connection.publish(self._topics.home_assistant, json.dumps(state).encode())
 
@@ -72,6 +77,17 @@ class HomeAssistantView:
             difference["device_class"] = "temperature_delta"
         self._announce_one("average", "Average", f"{has_nodes} and not value_json.split", average)
         self._announce_one("disagreement", "Disagreement", has_nodes, difference)
+        for field, name, kind in (
+            ("min", "Lowest", average),
+            ("min_id", "Lowest sensor", {}),
+            ("max", "Highest", average),
+            ("max_id", "Highest sensor", {}),
+            ("median", "Median", average),
+            ("sum", "Sum", _measurement(self._unit)),
+            ("stdev", "Standard deviation", difference),
+        ):
+            self._announce_one(field, name, has_nodes, kind)
+        self._announce_one("status", "Status", is_live, {})
 
     def _announce_one(self, field: str, name: str, available: str, kind: dict[str, object]) -> None:
         config = {

@@ -20,10 +20,19 @@ _CLUSTER = {
     "error": "Mean distance of the estimates from the true mean",
     "mass_drift": "Sum of y less sum of z",
     "settled": "1 if the average can be trusted",
+    "all_weights_zero": "1 if every weight is 0, so that all nodes count alike",
     "split": "1 if the network is in pieces",
     "topology_online": "1 if a topology service is leading",
 }
+_SUMMARY = {
+    "min": "The lowest of the nodes' local means",
+    "max": "The highest of them",
+    "median": "Their median",
+    "sum": "Their sum",
+    "stdev": "Their standard deviation",
+}
 _NODE_GAUGES = {
+    "weight": ("weight", "How much the node's mean counts"),
     "estimate": ("estimate", "The node's estimate of the average"),
     "local": ("local_mean", "The mean of the node's own samples"),
     "low": ("low", "The lower end of the interval that holds the mean"),
@@ -50,6 +59,10 @@ class _DashboardCollector(Collector):
         for name, meaning in _CLUSTER.items():
             if (value := getattr(dashboard, name)) is not None:
                 yield self._gauge(name, meaning, value)
+        for name, meaning in _SUMMARY.items() if dashboard.summary else ():
+            yield self._gauge(f"local_{name}", meaning, getattr(dashboard.summary, name))
+        if dashboard.reason:
+            yield self._gauge("kept_out", "1 if no node is admitted", 1, reason=dashboard.reason)
         labels = ["cluster", "node"]
         families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
             field: GaugeMetricFamily(f"fieldmean_node_{name}", meaning, labels=labels)
@@ -68,9 +81,13 @@ class _DashboardCollector(Collector):
     def _flags(self) -> Iterator[Metric]:
         dashboard = self._dashboard
         suspects, one_path = set(dashboard.suspects), set(dashboard.one_path)
+        summary = dashboard.summary
+        lowest, highest = (summary.min_id, summary.max_id) if summary else ("", "")
         flags: dict[str, tuple[str, Callable[[Member], bool]]] = {
             "up": ("is taking part, or listening", lambda m: m.status == "ok" or m.listens),
             "resting": ("has slowed its heartbeats", lambda m: m.resting),
+            "lowest": ("has the lowest local mean", lambda m: m.id == lowest),
+            "highest": ("has the highest local mean", lambda m: m.id == highest),
             "suspect": ("is far from the rest", lambda m: m.id in suspects),
             "one_path": ("reaches only one of its two brokers", lambda m: m.id in one_path),
         }
@@ -85,9 +102,9 @@ class _DashboardCollector(Collector):
         on_one_path = len(one_path) + len(dashboard.services_on_one_path)
         yield self._gauge("one_path", "Processes that reach only one of two brokers", on_one_path)
 
-    def _gauge(self, name: str, meaning: str, value: float) -> Metric:
-        family = GaugeMetricFamily(f"fieldmean_{name}", meaning, labels=["cluster"])
-        family.add_metric([self._cluster], value)
+    def _gauge(self, name: str, meaning: str, value: float, **labels: str) -> Metric:
+        family = GaugeMetricFamily(f"fieldmean_{name}", meaning, labels=["cluster", *labels])
+        family.add_metric([self._cluster, *labels.values()], value)
         return family
 
 

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from fieldmean.core.ids import abridge
 from fieldmean.core.monitor.dashboard import Dashboard, Member
-from fieldmean.dashboard.wording import advice, figure, interval, note, verdict
+from fieldmean.dashboard.wording import advice, figure, interval, note, summary, verdict
 from fieldmean.runtime.logs import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -23,7 +23,7 @@ _COLOURS = {"settled": "green", "settling": "yellow", "empty": "dim"}
 
 def plain_line(dashboard: Dashboard) -> str:
     if not dashboard.nodes:
-        return verdict(dashboard)
+        return printable(verdict(dashboard))
     error = f"  error {figure(dashboard.error, 3)}" if dashboard.error is not None else ""
     left = f"  departed {abridge(list(dashboard.departed), 6)}" if dashboard.departed else ""
     late = f" {abridge(list(dashboard.late), 6)}" if dashboard.status == "late" else ""
@@ -32,6 +32,8 @@ def plain_line(dashboard: Dashboard) -> str:
     if dashboard.outliers_asked:
         left += f"  outliers {dashboard.outliers}  plain mean {figure(dashboard.plain_mean)}"
     left += f"  {interval(dashboard)}".rstrip()
+    left += "".join(f"  {name} {text}" for name, text in summary(dashboard).items())
+    left += "  every weight is 0" * dashboard.all_weights_zero
     left += "  the readings keep moving: try --algorithm relay" * dashboard.readings_move
     return printable(
         f"round {dashboard.round}  nodes {dashboard.nodes}  {_average(dashboard)}  "
@@ -88,14 +90,17 @@ class _Screen:
             f"   plain mean {figure(dashboard.plain_mean)}" if dashboard.outliers else "",
         )
         hints = [Text(printable(line), "yellow") for line in advice(dashboard)]
-        trust = Text(verdict(dashboard), _COLOURS.get(dashboard.status, "red"))
+        trust = Text(printable(verdict(dashboard)), _COLOURS.get(dashboard.status, "red"))
+        figures = Text("   ".join(f"{name} {text}" for name, text in summary(dashboard).items()))
         curves = [
             Text(f"{name:>12} {figure(value, 3):<9}{self._extend(curve, value)}", no_wrap=True)
             for name, curve in self._curves.items()
             if (value := getattr(dashboard, name)) is not None
         ]
-        table = _table(dashboard, max(3, self._live.console.height - 12 - 2 * len(hints)))
-        self._live.update(Group(headline, trust, *hints, *curves, Text(), table), refresh=True)
+        table = _table(dashboard, max(3, self._live.console.height - 14 - 2 * len(hints)))
+        self._live.update(
+            Group(headline, trust, *hints, figures, *curves, Text(), table), refresh=True
+        )
 
     @staticmethod
     def _extend(curve: list[float], value: float) -> str:

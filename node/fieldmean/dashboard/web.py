@@ -15,7 +15,7 @@ from aiohttp.http import HttpProcessingError
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.dashboard.metrics import exposition
-from fieldmean.dashboard.wording import advice, interval, note, verdict
+from fieldmean.dashboard.wording import advice, interval, note, summary, verdict
 from fieldmean.options.broker import Address
 from fieldmean.runtime.logs import log
 from fieldmean.wire.messages import as_json
@@ -101,6 +101,7 @@ class WebView:
             "time": self._now_s(),
             "verdict": verdict(self._latest),
             "interval": interval(self._latest),
+            "summary": summary(self._latest),
             "advice": advice(self._latest),
             "notes": [note(member, self._latest) for member in self._latest.members],
             "dashboard": as_json(self._latest),

@@ -10,6 +10,8 @@ def verdict(dashboard: Dashboard) -> str:
     match dashboard.status:
         case "stale":
             return "Stale: the monitor or its broker is not running."
+        case "empty" if dashboard.reason:
+            return f"No average, as the nodes are kept out: {dashboard.reason}."
         case "empty":
             return "No nodes yet."
         case "late":
@@ -39,6 +41,8 @@ def advice(dashboard: Dashboard) -> list[str]:
             f"--outliers {dashboard.outliers_asked} needs {2 * dashboard.outliers_asked + 1} "
             f"nodes, so {dashboard.outliers} is in force."
         )
+    if dashboard.all_weights_zero:
+        lines.append("Every weight is 0, so all nodes count alike.")
     if dashboard.readings_move:
         lines.append(
             "The readings keep moving, faster than this algorithm follows them. "
@@ -65,6 +69,7 @@ def note(member: Member, dashboard: Dashboard, colon: str = ": ") -> str:
     else:
         notes = [
             "far from the rest" * (member.id in dashboard.suspects),
+            f"weight {member.weight:g}" * (member.weight != 1),
             member.warning,
             member.last_fault and f"last fault: {member.last_fault}",
         ]
@@ -80,6 +85,19 @@ def _about_suspects(dashboard: Dashboard) -> str:
     if count > MAX_OUTLIERS or count <= dashboard.outliers_asked:
         return named
     return f"{named} If that is a fault, give the topology service --outliers {count}."
+
+
+def summary(dashboard: Dashboard) -> dict[str, str]:
+    """Its figures, by name."""
+    if not (each := dashboard.summary):
+        return {}
+    return {
+        "lowest": f"{figure(each.min)} ({each.min_id})",
+        "median": figure(each.median),
+        "highest": f"{figure(each.max)} ({each.max_id})",
+        "sum": figure(each.sum),
+        "std dev": figure(each.stdev, 3),
+    }
 
 
 def interval(dashboard: Dashboard) -> str:

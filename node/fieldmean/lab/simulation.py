@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldmean.core import summary
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.fixed import ONE
 from fieldmean.core.gossip.survey import Settling
@@ -134,17 +135,15 @@ class Simulation:
             )
             for index, node in enumerate(scenario.nodes)
         ]
+        by_node = dict(zip(scenario.nodes, means, strict=True))
         listed = zip(scenario.nodes, states, strict=True) if is_listed else ()
         return replace(
             summarize(states),
             mass_drift=self._engine.drift + 0.0,
             status="settled" if settled else "settling",
             settled=settled,
-            suspects=suspects(
-                dict(zip(scenario.nodes, means, strict=True)),
-                scenario.unit,
-                float(scenario.rules.resolution),
-            ),
+            summary=summary.of_means(by_node),
+            suspects=suspects(by_node, scenario.unit, float(scenario.rules.resolution)),
             members=tuple(member_from(node, state) for node, state in listed),
         )
 

@@ -10,6 +10,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Protocol
 
+import aiomqtt
+
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.two_brokers import BrokerCount, BrokerMerger, Delivery, Liveness
 from fieldmean.mqtt.broker_link import BrokerLink
@@ -21,7 +23,7 @@ from fieldmean.options.broker import Address, BrokerOptions
 from fieldmean.runtime.logs import Throttle
 from fieldmean.runtime.tasks import first_to_finish
 
-__all__ = ["Connection", "Listener", "Publication", "is_filter"]
+__all__ = ["Connection", "Listener", "Publication", "is_filter", "is_topic", "matches"]
 
 _MAX_TOPIC_BYTES = 65_535
 _STEP_SOON_S = 0.01  # batches the work on a crowd of wills; uvloop's timers can also fire early
@@ -38,6 +40,14 @@ def is_filter(topic: str) -> bool:
     named = [level for level in (*inner, "" if last == "#" else last) if level != "+"]
     fits = 0 < len(topic.encode(errors="replace")) <= _MAX_TOPIC_BYTES
     return fits and not any("+" in level or "#" in level for level in named)
+
+
+def is_topic(topic: str) -> bool:
+    return is_filter(topic) and not {"+", "#", "\0"} & set(topic)
+
+
+def matches(topic_filter: str, topic: str) -> bool:
+    return is_filter(topic_filter) and aiomqtt.Topic(topic).matches(topic_filter)
 
 
 class Connection:

@@ -55,7 +55,7 @@ class ClusterOptions(Options):
     )
     seed: int = option(0, "Seeds the graph, its links and any made-up samples.")
 
-    def rules(self, last_round: int = 0, rest_s: float = 0.0) -> Rules:
+    def rules(self, last_round: int = 0, rest_s: float = 0.0, min_nodes: int = 1) -> Rules:
         period_s = _WALK_S if isinstance(self.period, str) else self.period
         # An absurd resolution is left for `Rules` to name, and must not overflow here.
         tenth = min(self.resolution.copy_abs(), Decimal(10**6)) / 10
@@ -73,6 +73,7 @@ class ClusterOptions(Options):
             auto=self.period == AUTO,
             rest_s=rest_s,
             outliers=self.outliers,
+            min_nodes=min_nodes,
         )
 
 
@@ -92,6 +93,7 @@ class TopologyOptions(PresenceOptions, ClusterOptions):
         "Nodes convert to this unit, or are kept out. Default: the first nodes'.",
         max_length=24,
     )
+    min_nodes: int = option(1, "With fewer nodes than this, nobody is settled.", ge=1, le=MAX_NODES)
     last_round: int = Field(0, json_schema_extra=HIDDEN)
 
 

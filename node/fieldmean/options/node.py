@@ -1,10 +1,14 @@
 """A node."""
 
 import socket
+from decimal import Decimal
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.readings.weight import parse_weight
 from fieldmean.options.base import HIDDEN, Id, option
 from fieldmean.options.broker import ServiceOptions
 from fieldmean.options.readings import IntakeOptions
@@ -20,12 +24,27 @@ class MemberOptions(ServiceOptions, IntakeOptions):
         description="Unique in the cluster. Default: the host name.",
     )
     listen: bool = option(False, "Have no source: only learn the average from the other nodes.")
+    weight: Annotated[Decimal, BeforeValidator(parse_weight)] = option(
+        Decimal(1), "How much this sensor counts, from 0 up. Needs --algorithm relay."
+    )
+
+    @field_validator("weight")
+    @classmethod
+    def _has_a_sensor(cls, weight: Decimal, info: ValidationInfo) -> Decimal:
+        if weight != 1 and info.data.get("listen"):
+            raise FieldmeanError("a listener has no sensor to weigh")
+        return weight
 
 
 class NodeOptions(MemberOptions, SourceOptions):
     output: Path | None = option(
         None, "Keep the estimate in this file as JSON; with `-`, print a line at each change."
     )
+    publish: str | None = option(None, "Send the bare number to this topic, only while settled.")
+    weight_topic: str | None = option(
+        None, "Multiply --weight by what this topic last said: a number, on/off or true/false."
+    )
+    weight_field: str | None = option(None, "The path to that value in JSON, such as occupancy.")
     # A run's --loss and --trace, as one node carries them out. They have names of their own, so
     # that a file of options for `demo` or `simulate` does not reach a real node.
     simulated_loss: float = Field(0.0, ge=0, lt=1, json_schema_extra=HIDDEN)

@@ -38,6 +38,17 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
     )
     seed: int = option(0, "Seeds the gaussian source.")
 
+    def sensors_broker(self) -> BrokerOptions:
+        """A `--source-broker` must never be sent the cluster's password."""
+        if not self.source_broker:
+            return self
+        return BrokerOptions(
+            broker=self.source_broker,
+            username=self.source_username,
+            password_file=self.source_password_file,
+            ca_file=self.source_ca_file,
+        )
+
 
 class ReadOptions(SourceOptions):
     count: int | None = option(None, "Stop after this many readings.", ge=1)

@@ -12,6 +12,7 @@ from fieldmean.core.node.machine import NodeMachine
 from fieldmean.core.readings.sensor import Sensor
 from fieldmean.mqtt.connection import Publication
 from fieldmean.options.node import MemberOptions
+from fieldmean.services.publisher import Publisher
 from fieldmean.services.service import Service, new_token
 from fieldmean.wire.messages import decode, decode_share, encode
 
@@ -27,8 +28,11 @@ class NodeService(Service):
             if sensor
             else ListenerMachine(options.id, new_token())
         )
+        if sensor:
+            sensor.weight.own = options.weight
         self.on_round: Callable[[State], None] | None = None
         self.on_belief: Callable[[Belief], None] | None = None
+        self.publisher: Publisher | None = None
         self.simulated_loss, self.loss_seed = 0.0, 0
         self._node = options.id
         self._share_topic = self.topics.share(options.id)
@@ -84,17 +88,24 @@ class NodeService(Service):
                         self.on_round(machine.state())
                 case State():
                     self.connection.publish(self._state_topic, encode(output))
-                    if self.on_belief:
-                        self.on_belief(report.belief(output))
-                case Belief() if self.on_belief:
-                    self.on_belief(output)
+                    if self.on_belief or self.publisher:
+                        self._show(report.belief(output))
+                case Belief():
+                    self._show(output)
                 case Status():
                     self.connection.publish(self._status_topic, encode(output))
                 case Listen():
                     self._subscribe(output)
                 case Notice():
                     self.announce(output)
-        return machine.due_at()
+        # After the step, so that a node which was frozen does not repeat what it knew before.
+        return min(machine.due_at(), self.publisher.tick(now) if self.publisher else math.inf)
+
+    def _show(self, belief: Belief) -> None:
+        if self.publisher:
+            self.publisher.number.belief = belief
+        if self.on_belief:
+            self.on_belief(belief)
 
     def _subscribe(self, listen: Listen) -> None:
         own = [self.topics.assign(self._node), self._status_topic]

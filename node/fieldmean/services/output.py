@@ -10,7 +10,7 @@ import os
 import select
 import time
 from collections import deque
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
@@ -21,6 +21,7 @@ from fieldmean.runtime.logs import Throttle, log
 from fieldmean.runtime.tasks import in_daemon_thread
 
 _VALID_FOR_S = 1.5 * REFRESH_S
+_REPEAT_S = REFRESH_S - 1  # so that no two lines are further apart than that
 _LAST_WORD_S = 0.5
 _LINES_KEPT = 4  # for a reader that is behind; older ones would only mislead it
 _STANDARD_OUTPUT = 1
@@ -32,7 +33,7 @@ class Output:
     def __init__(self, path: Path, cluster: str, node: str) -> None:
         self._names = {"cluster": cluster, "id": node}
         self._belief = Belief()
-        self._lines: deque[Belief] = deque(maxlen=_LINES_KEPT)
+        self._lines: deque[Belief] = deque([self._belief], maxlen=_LINES_KEPT)
         self._changed = asyncio.Event()
         self._throttle = Throttle()
         self._descriptor = _STANDARD_OUTPUT if str(path) == "-" else None
@@ -59,7 +60,7 @@ class Output:
         try:
             await (self._keep_streaming() if self._is_stream else self._keep_replacing())
         finally:
-            last = replace(self._belief, settled=False, low=None, high=None)
+            last = replace(self._belief, settled=False, low=None, high=None, summary=None)
             with contextlib.suppress(TimeoutError, OSError):
                 async with asyncio.timeout(_LAST_WORD_S):
                     await self._write(last)
@@ -70,9 +71,7 @@ class Output:
             self._changed.clear()
             belief, now = self._belief, time.monotonic()
             if (wait_s := pace.due_at(belief) - now) > 0:
-                with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(wait_s):
-                        await self._changed.wait()
+                await self._await_change(wait_s)
                 continue
             pace.note_written(belief, now)
             try:
@@ -84,11 +83,11 @@ class Output:
 
     async def _keep_streaming(self) -> None:
         while True:
-            while not self._lines:
+            if not self._lines:
                 self._changed.clear()
-                await self._changed.wait()
+                await self._await_change(_REPEAT_S)
             try:
-                await self._write(self._lines.popleft())
+                await self._write(self._lines.popleft() if self._lines else self._belief)
             except OSError as error:
                 if self._descriptor == _STANDARD_OUTPUT:
                     log.warning("--output has ended, and the node goes on: %s", error.strerror)
@@ -97,6 +96,11 @@ class Output:
                 if self._descriptor is not None:  # a named pipe may get another reader
                     os.close(self._descriptor)
                     self._descriptor = None
+
+    async def _await_change(self, longest_s: float) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(longest_s):
+                await self._changed.wait()
 
     async def _write(self, belief: Belief) -> None:
         write = self._append if self._is_stream else self._replace
@@ -118,6 +122,7 @@ class Output:
         now = time.time()
         fields = {
             **{name: getattr(belief, name) for name in ("estimate", "settled", "low", "high")},
+            "summary": belief.summary and asdict(belief.summary),
             "unit": belief.unit,
             "updated_at": round(now, 3),
             **({} if self._is_stream else {"expires_at": round(now + _VALID_FOR_S, 3)}),

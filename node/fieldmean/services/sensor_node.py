@@ -6,12 +6,14 @@ from collections.abc import Awaitable, Callable
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import State
+from fieldmean.core.node.machine import NodeMachine
 from fieldmean.files.output import trace_line
 from fieldmean.options.node import NodeOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.services.node import NodeService
 from fieldmean.services.output import Output
+from fieldmean.services.publisher import Publisher
 from fieldmean.services.saver import Saver
 from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import open_source
@@ -24,6 +26,9 @@ async def run_node(options: NodeOptions) -> None:
         output = options.output and Output(options.output, options.cluster, options.id)
         service, jobs = (NodeService(options, None), []) if options.listen else _sensing(options)
         service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
+        if options.publish is not None:
+            service.publisher = Publisher(options.publish, options, service.connection)
+        jobs += _weighing(options, service)
         if output:
             service.on_belief = output.show
             jobs.append(output.run)
@@ -46,6 +51,19 @@ def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Await
         return service, [saver.run]
     saver.on_change = service.on_reading
     return service, [saver.run, lambda: _follow(source, saver)]
+
+
+def _weighing(options: NodeOptions, service: NodeService) -> list[Callable[[], Awaitable[None]]]:
+    if options.weight_topic is None:
+        if options.weight_field:
+            raise FieldmeanError("--weight-field needs --weight-topic")
+        return []
+    if not isinstance(service.machine, NodeMachine):
+        raise FieldmeanError("--weight-topic: a listener has no sensor to weigh")
+    from fieldmean.services.weight_topic import WeightTopic  # with the readers of JSON
+
+    weight = service.machine.sensor.weight
+    return [WeightTopic(options.weight_topic, options, weight, service.on_reading).connection.run]
 
 
 def _replay(source: ReplaySource, saver: Saver) -> None:

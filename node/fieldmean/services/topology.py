@@ -18,7 +18,8 @@ _TICK_S = 0.05
 
 
 def topology_plan(options: TopologyOptions, momentum_for: Momentum | None) -> TopologyPlan:
-    rules, graph = options.rules(options.last_round, options.rest), graph_plan(options)
+    rules = options.rules(options.last_round, options.rest, options.min_nodes)
+    graph = graph_plan(options)
     if graph.kind == "fixed":
         require_whole(graph, graph.nodes, rules)
     return TopologyPlan(

@@ -8,7 +8,6 @@ from collections.abc import AsyncGenerator
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.readings.events import Event, Fault
 from fieldmean.mqtt.connection import Connection, is_filter
-from fieldmean.options.broker import BrokerOptions
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.sources.base import LiveSource
@@ -29,15 +28,7 @@ class MqttSource(LiveSource):
         self._reader = PayloadReader(options, is_shared=True)
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
         self._overflowed = False
-        broker: BrokerOptions = options
-        if options.source_broker:  # which must never be sent the cluster's password
-            broker = BrokerOptions(
-                broker=options.source_broker,
-                username=options.source_username,
-                password_file=options.source_password_file,
-                ca_file=options.source_ca_file,
-            )
-        self._connection = Connection(broker, node, self)
+        self._connection = Connection(options.sensors_broker(), node, self)
         self._connection.subscribe_to([topic, *watched])
         traits = self._reader.traits(f"mqtt:{topic}", topic)
         self.traits = traits._replace(reports_on_change=True, speaks_unasked=True)

@@ -8,11 +8,9 @@ import functools
 from typing import Annotated, Any, TypeVar, cast
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
-    StringConstraints,
     TypeAdapter,
     ValidationError,
 )
@@ -24,7 +22,6 @@ from fieldmean.core.limits import (
     MAX_DASHBOARD_BYTES,
     MAX_DEGREE,
     MAX_MESSAGE_BYTES,
-    MAX_NODES,
     MAX_OUTLIERS,
 )
 from fieldmean.core.messages import (
@@ -33,33 +30,21 @@ from fieldmean.core.messages import (
     Beacon,
     Call,
     Counter,
-    Entry,
     Extreme,
-    NodeId,
     Opinion,
     Share,
     State,
     Status,
-    Tally,
     Token,
 )
 from fieldmean.core.monitor.dashboard import Dashboard
+from fieldmean.wire.integers import Integer, exact
+from fieldmean.wire.tallies import Entries, Sums, relayed_fields, tallies_in
 
 VERSION = 1
 
 Message = Share | State | Status | Assignment | Beacon | Call | Dashboard
 Plain = TypeVar("Plain", State, Status, Assignment, Beacon, Call, Dashboard)
-
-# An integer too large for a JavaScript reader travels as a string of digits.
-_Integer = Annotated[
-    Annotated[int, Field(ge=-MAX_COUNTER, le=MAX_COUNTER)]
-    | Annotated[str, StringConstraints(pattern=r"^-?[0-9]{1,60}$"), AfterValidator(int)],
-    Field(union_mode="left_to_right"),
-]
-
-_Sums = tuple[Annotated[int, Field(ge=1, le=MAX_NODES)], _Integer, _Integer]
-# Each tally leaves out one branch of the tree, so together they name at most twice as many as one.
-_MOST_ENTRIES = 4 * (MAX_OUTLIERS + 1)
 
 
 class _Versioned(BaseModel):
@@ -73,21 +58,19 @@ class _WireShare(_Versioned):
 
     r: Annotated[int, Field(ge=1, le=MAX_COUNTER)]
     k: Token
-    q: _Integer = 0
+    q: Integer = 0
     d: Annotated[int, Field(ge=0, le=MAX_DEGREE)] = 0
-    f: Annotated[dict[str, _Integer | tuple[_Integer, _Integer]], Field(max_length=MAX_DEGREE)] = {}
-    b: tuple[_Integer, _Integer] | None = None
+    f: Annotated[dict[str, Integer | tuple[Integer, Integer]], Field(max_length=MAX_DEGREE)] = {}
+    b: tuple[Integer, Integer] | None = None
     j: Counter = 0
     x: Annotated[tuple[str, ...], Field(max_length=MAX_DEGREE)] = ()
     o: Annotated[
-        tuple[tuple[_Integer, Token, Token], ...], Field(max_length=2 * MAX_OUTLIERS + 2)
+        tuple[tuple[Integer, Token, Token], ...], Field(max_length=2 * MAX_OUTLIERS + 2)
     ] = ()
-    e: tuple[Token, Token, _Integer] | tuple[Token, Token, _Integer, _Integer, _Integer] | None = (
-        None
-    )
+    e: tuple[Token, Token, Integer] | tuple[Token, Token, Integer, Integer, Integer] | None = None
     n: Token = 0
-    t: Annotated[dict[str, _Sums], Field(max_length=MAX_DEGREE + 1)] = {}
-    m: Annotated[tuple[tuple[_Integer, NodeId], ...], Field(max_length=_MOST_ENTRIES)] = ()
+    t: Sums = {}
+    m: Entries = ()
     a: Annotated[dict[str, Counter], Field(max_length=MAX_DEGREE)] = {}
 
 
@@ -103,49 +86,28 @@ def encode(message: Message) -> bytes:
 def _encode_share(message: Share) -> bytes:
     fields: dict[str, object] = {"v": VERSION, "r": message.round, "k": message.key}
     if message.level:
-        fields["q"] = _exact(message.level)
+        fields["q"] = exact(message.level)
     if message.degree:
         fields["d"] = message.degree
     if message.links:
         fields["f"] = {
-            peer: _exact(totals[0]) if len(totals) == 1 else (_exact(totals[0]), _exact(totals[1]))
+            peer: exact(totals[0]) if len(totals) == 1 else (exact(totals[0]), exact(totals[1]))
             for peer, totals in message.links.items()
         }
     if message.next_ms:
-        fields |= _relayed(message)
+        fields |= relayed_fields(message)
     else:
-        fields["b"] = (_exact(message.bounds[0]), _exact(message.bounds[1]))
+        fields["b"] = (exact(message.bounds[0]), exact(message.bounds[1]))
     if message.disturbed:
         fields["j"] = message.disturbed
     if message.deaf_to:
         fields["x"] = message.deaf_to
     if message.extremes:
-        fields["o"] = [(_exact(value), tag, age) for value, tag, age in message.extremes]
+        fields["o"] = [(exact(value), tag, age) for value, tag, age in message.extremes]
     if message.opinion:
         settled, next_ms, estimate, interval = message.opinion
-        fields["e"] = (int(settled), next_ms, *map(_exact, (estimate, *interval)))
+        fields["e"] = (int(settled), next_ms, *map(exact, (estimate, *interval)))
     return to_json(fields)
-
-
-def _relayed(message: Share) -> dict[str, object]:
-    """The tallies mostly name the same extremes, so those are listed once, and picked by bits."""
-    entries = sorted({entry for tally in message.tallies.values() for entry in tally.extremes})
-    bits = {entry: 1 << place for place, entry in enumerate(entries)}
-    tallies = {
-        name: [*map(_exact, (*sums, sum(bits[entry] for entry in set(extremes))))]
-        for name, (*sums, extremes) in message.tallies.items()
-    }
-    listed = [(_exact(value), node) for value, node in entries]
-    fields = {"n": message.next_ms, "t": tallies, "m": listed, "a": message.answers}
-    return {name: value for name, value in fields.items() if value}
-
-
-def _tallies(wire: Any) -> dict[str, Tally]:
-    entries = list(map(Entry._make, wire.m))
-    return {
-        name: Tally._make((*sums, tuple(e for at, e in enumerate(entries) if bits >> at & 1)))
-        for name, (*sums, bits) in wire.t.items()
-    }
 
 
 def decode_share(payload: bytes) -> Share:
@@ -171,7 +133,7 @@ def decode_share(payload: bytes) -> Share:
         extremes=tuple(map(Extreme._make, wire.o)),
         opinion=wire.e and Opinion(bool(wire.e[0]), wire.e[1], wire.e[2], wire.e[3:]),
         next_ms=wire.n,
-        tallies=_tallies(wire) if wire.t else {},
+        tallies=tallies_in(wire) if wire.t else {},
         answers=wire.a,
     )
 
@@ -195,10 +157,6 @@ def _schema(kind: type) -> tuple[TypeAdapter[Any], list[tuple[str, object]]]:
     """Its adapter and sparse fields. Built on first use: a node never pays for the dashboard's."""
     sparse = [(f.name, f.default) for f in dataclasses.fields(kind) if f.metadata == SPARSE]
     return TypeAdapter(kind), sparse
-
-
-def _exact(number: int) -> int | str:
-    return number if -MAX_COUNTER <= number <= MAX_COUNTER else str(number)
 
 
 def _check_size(payload: bytes, limit: int) -> None:

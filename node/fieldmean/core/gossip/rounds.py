@@ -241,7 +241,8 @@ class Rounds:
         elif peer.is_in_doubt:
             self.estimator.disturb(self.round + 1)
             peer.gone = peer.is_overdue(now) and self._forget(name)
-        elif peer.is_unproven and not peer.gone:
+        elif self.assignment.rules.min_nodes > 1 if peer.gone else peer.is_unproven:
+            # Of a neighbour that has gone, only the topology service knows how many are left.
             self.estimator.disturb(self.round + 1)
         return share
 

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from fieldmean.core.messages import Counter, NodeId, Outliers, Ratio, Text, Unit, Value
+from fieldmean.core.messages import (
+    Counter,
+    NodeId,
+    Outliers,
+    Ratio,
+    SummaryWithMedian,
+    Text,
+    Unit,
+    Value,
+)
 
 # A monitor publishes every second. A reader that hears nothing for this long should not trust it.
 STALE_AFTER_S = 5.0
@@ -33,6 +42,7 @@ class Member:
     resting: bool = False
     listens: bool = False
     warning: Text = ""
+    weight: Value = 1.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,6 +75,9 @@ class Dashboard:
     astray: bool = False
     one_path: tuple[NodeId, ...] = ()
     services_on_one_path: tuple[Text, ...] = ()
+    summary: SummaryWithMedian | None = None
+    all_weights_zero: bool = False
+    reason: Text = ""
     relayed: bool = False
     readings_move: bool = False
     members: tuple[Member, ...] = ()

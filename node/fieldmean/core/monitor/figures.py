@@ -19,7 +19,8 @@ def summarize(states: Sequence[State]) -> Dashboard:
     estimates = [state.estimate for state in states]
     means = [state.local for state in states]
     outliers = fitting(max(state.outliers for state in states), len(states))
-    target = winsorized_mean(means, outliers)
+    weights = [state.weight for state in states]
+    target = winsorized_mean(means, outliers, weights)
     rounds = {state.round for state in states}
     dashboard = Dashboard(
         round=max(rounds),
@@ -32,13 +33,14 @@ def summarize(states: Sequence[State]) -> Dashboard:
         disagreement=tidy(max(estimates) - min(estimates)),
         tracking_error=tidy(fmean([abs(estimate - target) for estimate in estimates])),
         unit=next((state.unit for state in states if state.unit), ""),
+        all_weights_zero=not any(weights),
         relayed=any(state.sequence for state in states),
         directed=any(state.directed for state in states),
         rounds_per_second=min(state.rounds_per_second for state in states),
     )
     true_means = [state.true_mean for state in states if state.true_mean is not None]
     if len(true_means) == len(states):
-        truth = winsorized_mean(true_means, outliers)
+        truth = winsorized_mean(true_means, outliers, weights)
         dashboard = replace(dashboard, error=tidy(fmean([abs(e - truth) for e in estimates])))
     if len(rounds) == 1:
         drift = math.fsum(state.excess for state in states)

@@ -11,9 +11,9 @@ Rules:
 import math
 from collections import deque
 from dataclasses import dataclass, field, replace
-from statistics import median_high
+from statistics import median_high, mode
 
-from fieldmean.core import graphs
+from fieldmean.core import graphs, summary
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.ids import natural_order
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_ROUNDS_AHEAD
@@ -136,6 +136,7 @@ class MonitorMachine:
         on_one_path = (node for node, each in self.roll.present.items() if each.status.one_path)
         dashboard = replace(
             figures,
+            summary=summary.of_means(means),
             suspects=suspects(means, figures.unit, self._resolution),
             astray=astray and len(parts) < 2,
             one_path=tuple(sorted(on_one_path, key=natural_order)),
@@ -149,7 +150,8 @@ class MonitorMachine:
             members=tuple(members),
         )
         if not states:
-            return dashboard
+            reasons = [member.reason for member in members if member.status == "refused"]
+            return replace(dashboard, reason=mode(reasons or [""]))
         if late or dashboard.split:
             return replace(dashboard, status="late" if late else "split")
         settled = agreed and not astray

@@ -6,15 +6,20 @@ Rules:
 - It believes the middle one of the speakers that it hears, and is settled while all of those are
   and their intervals meet. Under `relay` each is exact, so it believes the first that it hears.
 - A speaker is lost when its next share is overdue. With none, the estimate is held, unsettled.
+- After a freeze, its own or the broker's, old shares arrive. It is unsettled until a heartbeat that
+  it has sent since comes back.
 """
 
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
+from fieldmean.core import summary
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.fixed import tidy
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S
 from fieldmean.core.messages import (
+    EVERYONE,
     OPINION_STEPS,
     Assignment,
     Belief,
@@ -23,6 +28,7 @@ from fieldmean.core.messages import (
     Opinion,
     Share,
     Status,
+    Tally,
 )
 from fieldmean.core.node.membership import Membership
 from fieldmean.core.node.standing import Standing
@@ -35,6 +41,7 @@ class _Speaker:
     key: int
     round: int = 0
     opinion: Opinion | None = None
+    total: Tally | None = None  # under `relay`
     lost_at: float | None = None  # None until the step that follows a share
 
 
@@ -44,6 +51,7 @@ class ListenerMachine:
         self._speakers: dict[str, _Speaker] = {}
         self._belief, self._listen, self._headline = Belief(), Listen(), ""
         self._is_asked = False
+        self._catch_up_beat, self._due_at = 0, math.inf
         self._outbox: list[Output] = []
 
     def set_online(self, online: bool, now: float) -> None:
@@ -63,8 +71,11 @@ class ListenerMachine:
         # A lost speaker may start anywhere, so that one wrong round does not silence it for good.
         if speaker.opinion and share.round <= speaker.round:
             raise RejectedError("replayed", f"round {share.round} after round {speaker.round}")
+        if not all(tally.extremes for tally in share.tallies.values()):
+            raise RejectedError("implausible", "a tally names no node")
         if share.opinion and not lost:
             speaker.round, speaker.opinion, speaker.lost_at = share.round, share.opinion, None
+            speaker.total = share.tallies.get(EVERYONE)
 
     def receive_assignment(self, assignment: Assignment, now: float) -> None:
         old = self.membership.assignment
@@ -79,6 +90,8 @@ class ListenerMachine:
 
     def receive_own_status(self, status: Status, now: float) -> None:
         self._outbox += self.membership.hear_status(status, now, counts=False)
+        if status.generation == self.membership.generation and status.beat >= self._catch_up_beat:
+            self._catch_up_beat = 0
 
     def receive_call(self) -> None:
         self.membership.hear_call()
@@ -95,6 +108,8 @@ class ListenerMachine:
         if listen != self._listen:
             self._listen = listen
             self._outbox.append(listen)
+        if now > self._due_at + LATE_AFTER_S or not membership.is_in_touch(now):
+            self._catch_up_beat = membership.next_beat
         self._expire(now)
         if (belief := self._believe()) != self._belief or self._is_asked:
             self._belief, self._is_asked = belief, False
@@ -102,7 +117,7 @@ class ListenerMachine:
         is_silent = membership.standing is Standing.STANDING_BY
         if not is_silent and now >= membership.beat_at(self._beat_gap_s()):
             self._beat(now)
-        outputs, self._outbox = self._outbox, []
+        outputs, self._outbox, self._due_at = self._outbox, [], self.due_at()
         return outputs
 
     def due_at(self) -> float:
@@ -122,7 +137,7 @@ class ListenerMachine:
     def _believe(self) -> Belief:
         assignment, opinions = self.membership.assignment, self._opinions()
         if not (assignment and opinions):
-            return replace(self._belief, settled=False, low=None, high=None)
+            return replace(self._belief, settled=False, low=None, high=None, summary=None)
         if assignment.rules.relayed:
             del opinions[1:]
         step = float(assignment.rules.resolution) / OPINION_STEPS
@@ -138,7 +153,14 @@ class ListenerMachine:
         lows, highs = zip(*(opinion.interval for opinion in opinions), strict=True)
         settled = max(lows) <= min(highs) and all(opinion.settled for opinion in opinions)
         low, high = tidy(min(lows) * step, 15), tidy(max(highs) * step, 15)
-        return replace(belief, settled=settled, low=low, high=high)
+        belief = replace(belief, settled=settled and not self._catch_up_beat, low=low, high=high)
+        total = next(each.total for each in self._speakers.values() if each.opinion)
+        quantum = Fraction(assignment.rules.resolution)
+        return (
+            replace(belief, summary=summary.of_tally(total, quantum))
+            if total and belief.settled
+            else belief
+        )
 
     def _beat_gap_s(self) -> float:
         membership = self.membership

@@ -4,6 +4,7 @@ Rules:
 - With no assignment it reports its own mean. With no recent reading it withdraws.
 - It steps at least once a second. Under `auto`, that is when a replayed source gives a sample.
 - Out of touch with its broker, or after a freeze, it holds its estimate and is unsettled.
+- With a weight, it takes part only under `relay`, whatever the topology service says.
 - A change between settled and unsettled is published at once.
 """
 
@@ -15,7 +16,16 @@ from fieldmean.core.agreement import Agreement
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.gossip.agreement import Gossip
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S, MAX_TEXT
-from fieldmean.core.messages import Assignment, Belief, Listen, Notice, Share, State, Status
+from fieldmean.core.messages import (
+    WEIGHT_NEEDS_RELAY,
+    Assignment,
+    Belief,
+    Listen,
+    Notice,
+    Share,
+    State,
+    Status,
+)
 from fieldmean.core.node import report
 from fieldmean.core.node.membership import Membership
 from fieldmean.core.node.standing import Event, Standing
@@ -40,7 +50,7 @@ class _Said:
     states: int = 0
     settled: bool = False
     is_asked: bool = False
-    reason: str = ""
+    about: tuple[str, bool] = ("", False)  # why it is out, and whether it has a weight
     headline: str = ""
     listen: Listen = Listen()  # noqa: RUF009  it is frozen
 
@@ -80,13 +90,12 @@ class NodeMachine:
         unit = self.sensor.unit
         if assignment.unit and not assignment.refused:
             self.sensor.express_in(assignment.unit)
-        kind = Relay if assignment.rules.relayed else Gossip
-        if assignment.refused:
-            self.agreement = None
-        elif self.agreement and type(self.agreement) is kind and unit == self.sensor.unit:
+        goes_on = type(self.agreement) is _kind(assignment) and unit == self.sensor.unit
+        if self.agreement and goes_on and not assignment.refused:
             self.agreement.assign(assignment, now)
         else:
-            self.agreement = kind(self.membership.node, assignment, self._said.rounds[kind], now)
+            self.agreement = None
+        self._review_standing(now)
 
     def receive_own_status(self, status: Status, now: float) -> None:
         self._review_standing(now)
@@ -137,12 +146,20 @@ class NodeMachine:
         membership = self.membership
         membership.review(now)
         membership.on(Event.SENSOR_OUT if self.sensor.why_out(now) else Event.SENSOR_BACK)
-        if self.agreement and membership.standing is not Standing.ONLINE:
+        if membership.standing is not Standing.ONLINE or self._would_ignore_weight():
             self.agreement = None
+        elif not self.agreement and (assignment := membership.assignment):
+            kind = _kind(assignment)
+            self.agreement = kind(membership.node, assignment, self._said.rounds[kind], now)
         if membership.standing in (Standing.WITHDRAWN, Standing.STANDING_BY):
             if self._timers.state_at > -math.inf:  # a state has been published, and no longer holds
                 self._outbox.append(Belief(unit=self.sensor.unit))
             self._timers.state_at, self._said.settled = -math.inf, False
+
+    def _would_ignore_weight(self) -> bool:
+        held = self.membership.assignment
+        is_gossiping = held and not (held.refused or held.rules.relayed)
+        return bool(is_gossiping and self.sensor.weight.is_given)
 
     def _subscribe(self) -> None:
         neighbours = self.agreement.assignment.neighbors.keys() if self.agreement else frozenset()
@@ -165,8 +182,9 @@ class NodeMachine:
     def _report(self, now: float) -> None:
         membership, agreement = self.membership, self.agreement
         reason = self.sensor.why_out(now) or membership.refusal
-        if reason != self._said.reason:
-            self._said.reason = reason
+        reason = reason or WEIGHT_NEEDS_RELAY * self._would_ignore_weight()
+        if (about := (reason, self.sensor.weight.is_given)) != self._said.about:
+            self._said.about = about
             membership.beat_now()
         is_state_due = bool(agreement and agreement.wants_state(now))
         if now >= membership.beat_at(self._beat_gap_s()):
@@ -192,13 +210,15 @@ class NodeMachine:
         membership, sensor = self.membership, self.sensor
         is_withdrawn = membership.standing is Standing.WITHDRAWN
         cause = sensor.warning or sensor.last_fault if is_withdrawn else ""
+        stays_out = is_withdrawn or self._would_ignore_weight()
         status = Status(
-            status="withdrawn" if is_withdrawn else "refused" if reason else "online",
+            status="withdrawn" if stays_out else "refused" if reason else "online",
             generation=membership.generation,
             round=self.agreement.round if self.agreement else 0,
             unit=sensor.unit,
             reason=f"{reason} ({cause})"[:MAX_TEXT] if cause else reason,
             faults=sensor.faults if is_withdrawn else 0,
+            weighted=sensor.weight.is_given and not is_withdrawn,
             dead_links=self.agreement.dead_links if self.agreement else (),
         )
         self._outbox += membership.beat(status, self._beat_gap_s(), now)
@@ -219,3 +239,7 @@ class NodeMachine:
             state = replace(state, sequence=self._said.states)
         self._said.settled = state.settled
         self._outbox.append(state)
+
+
+def _kind(assignment: Assignment) -> type[Relay | Gossip]:
+    return Relay if assignment.rules.relayed else Gossip

@@ -50,6 +50,10 @@ class Membership:
     def needs_calls(self) -> bool:
         return bool(self.assignment and self.assignment.rules.rest_s and not self.refusal)
 
+    @property
+    def next_beat(self) -> int:
+        return self._beats.count + 1
+
     def set_online(self, online: bool) -> None:
         self._connected = online
         self.note_traffic()

@@ -21,7 +21,7 @@ _LEAST_GAP_S = 1.0
 def differs(old: Belief, new: Belief) -> bool:
     """By half a quantum: the last digits of an estimate can move for ever."""
     pairs = ((old.estimate, new.estimate), (old.low, new.low), (old.high, new.high))
-    return (old.settled, old.unit) != (new.settled, new.unit) or any(
+    return (old.settled, old.unit, old.summary) != (new.settled, new.unit, new.summary) or any(
         a != b and (a is None or b is None or abs(a - b) >= new.resolution / 2) for a, b in pairs
     )
 

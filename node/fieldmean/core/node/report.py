@@ -1,6 +1,7 @@
 """What a node says of itself: its state, and a line for the log."""
 
 from fieldmean.core.agreement import Agreement
+from fieldmean.core.limits import WEIGHT_STEPS
 from fieldmean.core.messages import Belief, State
 from fieldmean.core.readings.sensor import Sensor
 
@@ -21,7 +22,8 @@ def state(sensor: Sensor, agreement: Agreement | None, generation: int, dropped:
         dropped=dropped,
         faults=sensor.faults,
         last_fault=sensor.last_fault,
-        warning=sensor.warning,
+        warning=sensor.warning or sensor.weight.warning,
+        weight=sensor.weight.steps / WEIGHT_STEPS,
     )
     return agreement.describe(alone) if agreement else alone
 

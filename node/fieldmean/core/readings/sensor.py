@@ -8,6 +8,7 @@ from fractions import Fraction
 from fieldmean.core.errors import printable
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_TEXT
+from fieldmean.core.readings.weight import Weight
 from fieldmean.core.readings.window import LocalMean
 from fieldmean.core.units import conversion
 
@@ -25,6 +26,7 @@ class Sensor:
     faults: int = 0
     last_fault: str = ""
     warning: str = ""  # standing advice for the user, at most MAX_TEXT long
+    weight: Weight = field(default_factory=Weight)
     _absence: str = field(default="", init=False)
     _cluster_unit: str = field(default="", init=False)
     _source_unit: str = field(default="", init=False)  # set while `unit` is another

@@ -17,6 +17,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from fractions import Fraction
 
+from fieldmean.core import summary
 from fieldmean.core.agreement import opinion
 from fieldmean.core.errors import RejectedError
 from fieldmean.core.fixed import ONE, divide_half_up
@@ -124,6 +125,7 @@ class Relay:
             return alone
         estimate = alone.estimate if self._estimate is None else float(self._estimate)
         low, high = self._interval() or (None, None)
+        total = self._total if self.settled else None
         return replace(
             alone,
             round=self.round,
@@ -131,6 +133,7 @@ class Relay:
             settled=self.settled,
             low=low,
             high=high,
+            summary=summary.of_tally(total, self._quantum) if total else None,
             value=estimate,
             neighbors=tuple(self.links),
             hears=self._hears,
@@ -184,9 +187,12 @@ class Relay:
     def _enter(self, sensor: Sensor) -> None:
         mean = sensor.local.total * self._quantum.denominator
         quantum = sensor.local.count * ONE * self._quantum.numerator
-        if not self._own or abs(mean - self._own.value * quantum) >= quantum:
-            self._own = Entry(divide_half_up(mean, quantum), self._node)
-            self._is_stale = self._is_unreported = True
+        if self._own and abs(mean - self._own.value * quantum) < quantum:
+            value = self._own.value
+        else:
+            value = divide_half_up(mean, quantum)
+        if (own := Entry(value, self._node, sensor.weight.steps)) != self._own:
+            self._own, self._is_stale, self._is_unreported = own, True, True
 
     def _add_up(self) -> None:
         assert self._own

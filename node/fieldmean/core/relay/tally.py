@@ -7,7 +7,8 @@ from fieldmean.core.messages import Entry, Tally
 
 
 def of_one(entry: Entry) -> Tally:
-    return Tally(1, entry.value, (entry,))
+    value, _, weight = entry
+    return Tally(1, value, value**2, weight, weight * value, (entry,))
 
 
 def merge(tallies: Sequence[Tally], outliers: int) -> Tally:
@@ -21,12 +22,16 @@ def is_consistent(tally: Tally, outliers: int, farthest: int) -> bool:
     return (
         len(tally.extremes) == min(tally.nodes, 2 * outliers + 2)
         and abs(tally.total) <= tally.nodes * farthest
-        and all(abs(entry.value) <= farthest for entry in tally.extremes)
+        and abs(tally.weighted_total) <= tally.weight * farthest
+        and all(abs(each.value) <= farthest and each.weight >= 0 for each in tally.extremes)
+        and sum(each.weight for each in tally.extremes) <= tally.weight
     )
 
 
 def mean(tally: Tally, outliers: int) -> Fraction:
-    """The K lowest and highest count as the next one in."""
+    """The K lowest and highest count as the next one in. Then all are weighed, unless all are 0."""
     low, high = tally.extremes[outliers].value, tally.extremes[-1 - outliers].value
-    clipping = sum(min(max(entry.value, low), high) - entry.value for entry in tally.extremes)
-    return Fraction(tally.total + clipping, tally.nodes)
+    shifts = [(min(max(value, low), high) - value, weight) for value, _, weight in tally.extremes]
+    if not tally.weight:
+        return Fraction(tally.total + sum(shift for shift, _ in shifts), tally.nodes)
+    return Fraction(tally.weighted_total + sum(s * weight for s, weight in shifts), tally.weight)

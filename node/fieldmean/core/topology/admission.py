@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from fieldmean.core import graphs
 from fieldmean.core.limits import MAX_DEGREE
-from fieldmean.core.messages import RELAY_REVISION, Status
+from fieldmean.core.messages import RELAY_REVISION, WEIGHT_NEEDS_RELAY, Status
 from fieldmean.core.settings import Rules
 from fieldmean.core.units import are_convertible
 
@@ -13,6 +13,7 @@ from fieldmean.core.units import are_convertible
 class Admitted(NamedTuple):
     graph: graphs.Graph
     refusals: dict[str, str]
+    shortfall: str  # why nobody is admitted, if that is for --min-nodes
 
 
 def cluster_unit(candidates: dict[str, Status], current: str) -> str:
@@ -45,7 +46,22 @@ def admit(
         if graphs.degree_of(graph, node) > MAX_DEGREE:
             graph.remove_node(node)
             refusals[node] = f"it would have more than {MAX_DEGREE} neighbours"
-    return Admitted(graph, refusals)
+    # Being kept out is what a node of any release understands as "do not settle".
+    parts = (graphs.parts(graph) or [[]]) if rules.min_nodes > 1 else []
+    for part in parts:
+        if why := _too_few(part, rules):
+            graph.remove_nodes_from(part)
+            refusals |= dict.fromkeys(part, why)
+    return Admitted(graph, refusals, _too_few(parts[0], rules) if parts else "")
+
+
+def _too_few(part: list[str], rules: Rules) -> str:
+    why = f"only {len(part)} of the {rules.min_nodes} nodes that --min-nodes asks for"
+    return why if len(part) < rules.min_nodes else ""
+
+
+def is_candidate(status: Status) -> bool:
+    return status.status in ("online", "refused") or status.weighted
 
 
 def unable(status: Status, rules: Rules) -> str:
@@ -58,6 +74,8 @@ def unable(status: Status, rules: Rules) -> str:
 def _misfit(status: Status, unit: str, rules: Rules) -> str:
     if why := unable(status, rules):
         return why
+    if status.weighted and not rules.relayed:
+        return WEIGHT_NEEDS_RELAY
     if status.unit and status.unit != unit:
         if not are_convertible(status.unit, unit):
             return f"its unit {status.unit} cannot be converted to the cluster's {unit}"

@@ -16,12 +16,11 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.limits import HEARTBEAT_S, LATE_AFTER_S
 from fieldmean.core.messages import Assignment, Beacon, Call, Notice, Status
 from fieldmean.core.presence import Roll
+from fieldmean.core.topology.admission import is_candidate
 from fieldmean.core.topology.damping import Damping
 from fieldmean.core.topology.election import Election
 from fieldmean.core.topology.planner import Planner, TopologyPlan
 from fieldmean.core.two_brokers import BrokerCount
-
-_CANDIDATES = ("online", "refused")
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,11 +93,12 @@ class TopologyMachine:
             if error.reason == "full" and status.status == "online" and self.election.leading:
                 self._outbox.append(Assign(node, self._planner.turn_away(status, str(error))))
             raise
-        self._changed |= before is not None and before.status.unit != status.unit
+        was = before.status if before else status
+        self._changed |= (was.unit, was.weighted) != (status.unit, status.weighted)
         sent = self._sent.get(node)
         if status.wants_call and self.election.leading:
             self._timers.call_until = max(self._timers.call_until, now + HEARTBEAT_S / 2)
-        if status.status not in _CANDIDATES and not status.listens:
+        if not is_candidate(status) and not status.listens:
             self._changed |= self._sent.pop(node, None) is not None
         elif sent and sent.assignment.generation == status.generation:
             if status.serial < sent.assignment.serial:
@@ -178,7 +178,7 @@ class TopologyMachine:
 
     def _replan(self, now: float) -> None:
         statuses = {node: presence.status for node, presence in self.roll.present.items()}
-        candidates = {node: each for node, each in statuses.items() if each.status in _CANDIDATES}
+        candidates = {node: each for node, each in statuses.items() if is_candidate(each)}
         listeners = {node: each for node, each in statuses.items() if each.listens}
         running = any(status.round for status in candidates.values())
         self._changed = False

@@ -67,7 +67,7 @@ class Planner:
         """`waiting` says why some must stay out for now. The `assigned` have been given links."""
         rules = self._plan.rules
         self._unit = self._plan.unit or cluster_unit(candidates, self._unit)
-        graph, refusals = admit(candidates, waiting, self._unit, rules, self._plan.graph)
+        graph, refusals, shortfall = admit(candidates, waiting, self._unit, rules, self._plan.graph)
         members = {node: candidates[node].generation for node in graph}
         if members != self._members or not all(node in assigned for node in members):
             self._epochs, self._members = self._epochs + 1, members
@@ -78,7 +78,7 @@ class Planner:
         bases = self._by_tree(graph, common) if rules.relayed else dict.fromkeys(graph, common)
         speakers = self._speakers(candidates, bases) if listeners else {}
         base = bases[next(iter(speakers))] if speakers else common
-        no_speaker = "every node is of an older release" if members and not speakers else ""
+        no_speaker = "every node is of an older release" if members and not speakers else shortfall
         assignments = {
             node: _refuse(common, status, why)
             if (why := no_speaker or unable(status, rules))

@@ -30,6 +30,16 @@ function swatched(name, text, colour) {
   return holder;
 }
 
+function term(name, text) {
+  const holder = element("div");
+  holder.append(element("dt", name), element("dd", text));
+  return holder;
+}
+
+function isWeighted(dashboard) {
+  return dashboard.members.some((member) => member.weight !== 1);
+}
+
 function colourOf(id) {
   if (latest.dashboard.nodes > MOST_COLOURS) return "var(--accent)";
   // Golden-ratio steps keep hues apart. Red is left out, as it marks trouble.
@@ -37,7 +47,7 @@ function colourOf(id) {
   return `hsl(${hues.get(id)} 62% var(--lightness))`;
 }
 
-function showHeadline({ dashboard, cluster, verdict, interval, advice }) {
+function showHeadline({ dashboard, cluster, verdict, interval, summary, advice }) {
   const digits = dashboard.average === null ? 0 : Math.abs(dashboard.average) < 1 ? 4 : 2;
   const average = dashboard.average?.toFixed(digits) ?? "–";
   const knowsTruth = dashboard.error !== null;
@@ -54,7 +64,8 @@ function showHeadline({ dashboard, cluster, verdict, interval, advice }) {
   setText("disagreement", figure(dashboard.disagreement, 2));
   setText("error-name", knowsTruth ? "Error" : "Tracking error");
   setText("error", figure(knowsTruth ? dashboard.error : dashboard.tracking_error, 2));
-  byId("plain").hidden = !dashboard.outliers;
+  byId("summary").replaceChildren(...Object.entries(summary).map(([name, text]) => term(name, text)));
+  byId("plain").hidden = !dashboard.outliers && !isWeighted(dashboard);
   setText("plain-mean", dashboard.plain_mean?.toFixed(digits) ?? "–");
   const isNew = dashboard.status === "empty" && !dashboard.members.length;
   const start = `Start one with: fieldmean node --cluster ${cluster} --source gaussian`;
@@ -70,7 +81,7 @@ function showCharts() {
   const target = { value: (point) => point.target, colour: "var(--ink)", dashes: "4 5", width: 1.2 };
   drawChart(byId("estimates"), points, [...nodes, target]);
   const some = latest.dashboard.nodes > ids.length ? ` The first ${ids.length} nodes are drawn.` : "";
-  const kind = latest.dashboard.outliers ? "winsorized mean" : "mean";
+  const kind = `${isWeighted(latest.dashboard) ? "weighted " : ""}${latest.dashboard.outliers ? "winsorized " : ""}mean`;
   setText("estimates-key", `Dashed: the ${kind} of their own means, which they should reach.${some}`);
 
   const errors = [

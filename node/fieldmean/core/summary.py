@@ -1,0 +1,43 @@
+"""More than the mean: a summary of the nodes' own means, unweighted and unclipped.
+
+Of equal means, the lowest is that of the first id in character order, and the highest of the last.
+"""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from statistics import fmean, median
+
+from fieldmean.core.fixed import tidy
+from fieldmean.core.messages import Summary, SummaryWithMedian, Tally
+
+
+def of_tally(tally: Tally, quantum: Fraction) -> Summary:
+    lowest, highest = tally.extremes[0], tally.extremes[-1]
+    spread = math.sqrt(max(0, tally.nodes * tally.squares - tally.total**2))
+    return Summary(
+        count=tally.nodes,
+        min=float(lowest.value * quantum),
+        min_id=lowest.node,
+        max=float(highest.value * quantum),
+        max_id=highest.node,
+        sum=float(tally.total * quantum),
+        stdev=tidy(spread * float(quantum) / tally.nodes),
+    )
+
+
+def of_means(means: Mapping[str, float]) -> SummaryWithMedian | None:
+    if not means:
+        return None
+    ranked, centre = sorted((mean, node) for node, mean in means.items()), fmean(means.values())
+    deviation = math.sqrt(fmean([(mean - centre) ** 2 for mean, _ in ranked]))
+    return SummaryWithMedian(
+        count=len(ranked),
+        min=ranked[0][0],
+        min_id=ranked[0][1],
+        max=ranked[-1][0],
+        max_id=ranked[-1][1],
+        sum=tidy(math.fsum(means.values())),
+        stdev=tidy(deviation) if ranked[0][0] < ranked[-1][0] else 0.0,
+        median=tidy(median(means.values())),
+    )

@@ -1,0 +1,41 @@
+"""`node --publish`: the bare number, for a thermostat."""
+
+from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.node.bare_number import BareNumber
+from fieldmean.mqtt.connection import Connection, is_topic, matches
+from fieldmean.options.node import NodeOptions
+
+_PROTOCOL = ("node/#", "assign/#", "topology", "call", "dashboard", "homeassistant")
+
+
+class Publisher:
+    def __init__(self, topic: str, options: NodeOptions, connection: Connection) -> None:
+        _require_unused(topic, options)
+        self.number = BareNumber()
+        self._topic, self._connection = topic, connection
+        where = f"under `user {options.username or options.id}`"
+        advice = f"it may be denied. In the ACL, {where}, add `topic readwrite {topic}`"
+        connection.check_publishing([topic], advice)
+
+    def tick(self, now: float) -> float:
+        if text := self.number.step(now):
+            self._connection.publish(self._topic, text.encode())
+        return self.number.due_at()
+
+
+def _require_unused(topic: str, options: NodeOptions) -> None:
+    """A node that read its own output would chase it."""
+    if not is_topic(topic) or topic.startswith("$"):
+        raise FieldmeanError(
+            f"--publish {topic} must be one whole topic, with no +, # or leading $"
+        )
+    kind, _, source = (options.source or "").partition(":")
+    readers = {
+        "--source reads": [source] if kind.strip().lower() == "mqtt" else [],
+        "--availability reads": (options.availability or "").split(","),
+        "--weight-topic reads": [options.weight_topic or ""],
+        "the cluster itself uses": [f"fieldmean/+/{each}" for each in _PROTOCOL],
+    }
+    for reader, filters in readers.items():
+        if any(matches(each.strip(), topic) for each in filters):
+            raise FieldmeanError(f"--publish {topic} is a topic that {reader}: name another")
