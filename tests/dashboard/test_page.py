@@ -63,6 +63,7 @@ def test_a_live_cluster_from_empty_through_a_death_to_stale(rig, visit):
     expect(page.locator("#average")).to_have_text("19.00")
     expect(page.locator("#verdict")).to_contain_text("Settled")
     expect(page.locator("#interval")).to_have_text(re.compile(r"^interval 0\.0\d+ wide$"))
+    expect(page.locator("#summary")).to_contain_text("lowest12 (cellar)median18highest27 (attic)")
     expect(page.locator("#network circle")).to_have_count(3)
     expect(page.locator("#network line")).to_have_count(3)
     expect(page.locator("#members tr").first).to_contain_text("attic27.000")

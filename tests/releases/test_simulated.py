@@ -13,6 +13,7 @@ from tests.simulator.clusters import (
     seconds_until_all_show,
 )
 from tests.simulator.truth import Unsafe
+from tests.simulator.world import World
 
 pytestmark = pytest.mark.releases
 every_release = pytest.mark.parametrize("commit", RELEASES)
@@ -99,3 +100,30 @@ def test_so_is_a_released_listener():
     world.run(6)
     assert not listener.belief.settled
     assert "does not know --algorithm relay" in world.monitor.dashboard.members[0].reason
+
+
+@every_release
+def test_a_released_node_does_not_settle_among_too_few(commit):
+    world = cluster([10, 20], min_nodes=2)
+    old = world.start_node("old", 60, code=machines_of(commit))
+    seconds_until_all_show(world)
+    for name in ("n1", "n2"):
+        world.kill(world.nodes[name])
+    world.run(5)
+    assert not old.state.settled
+    assert "--min-nodes" in world.monitor.dashboard.reason
+
+
+@every_release
+def test_a_weighted_node_stays_out_by_itself_under_a_released_service(commit):
+    world = World(0)
+    world.start_topology(default_plan(), machines_of(commit))
+    world.start_monitor()
+    for name, value, weight in (("a", 10, 1), ("b", 20, 1), ("c", 90, 2)):
+        world.start_node(name, value).weigh(weight)
+    states = record_states(world)
+    world.run(30)
+    assert all(abs(state.estimate - 15) < 0.02 for _, _, state in states if state.settled)
+    board = world.monitor.dashboard
+    assert (board.status, board.nodes) == ("settled", 2)
+    assert "only --algorithm relay" in board.members[-1].reason

@@ -1,5 +1,6 @@
 """`--listen`, `--output` and the manual's thermostats."""
 
+import asyncio
 import contextlib
 import fcntl
 import json
@@ -11,8 +12,10 @@ import sys
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
+from fieldmean.services import output
 from tests.support.live import FIELDMEAN, refusal, wait_for
 from tests.support.needs import ROOT, tool
 from tests.support.sensors import FedNode
@@ -109,3 +112,63 @@ def test_a_slip_is_named_and_destroys_nothing(write, tmp_path, flags, cause):
     log = write("time,value\n1,20\n", "log.csv")
     assert cause in refusal("node", "--id", "a", *flags.format(folder=tmp_path).split())
     assert log.read_text() == "time,value\n1,20\n"
+
+
+def test_the_heater_goes_off_when_it_cannot_trust_the_average(rig, write, tmp_path):
+    tool("jq")
+    rig.mosquitto()
+    write('#!/bin/sh\necho "$1" >> "$SWITCHED"\n', "bin/heater").chmod(0o755)
+    path = f"{tmp_path / 'bin'}:{Path(sys.executable).parent}:{os.environ['PATH']}"
+    log = write("", "heater.log")
+    environment = {"PATH": path, "FIELDMEAN_BROKER": rig.broker.url, "SWITCHED": str(log)}
+    recipe = rig.spawn(["bash", "-c", example("bash")], env=environment, start_new_session=True)
+
+    def goes(position):
+        wait_for(lambda: log.read_text().split()[-1:] == [position], lambda: recipe.log)
+
+    try:
+        goes("off")  # with no sensor yet
+        rig.start("topology", "--algorithm", "relay", "--min-nodes", 2)
+        hall, shed = FedNode(rig, "hall", 22), FedNode(rig, "shed", 12)
+        goes("on")
+        hall.read(32)
+        goes("off")
+        hall.read(22)
+        goes("on")
+        hall.process.kill()  # the shed alone would keep it on
+        goes("off")
+        shed.process.kill()
+        for name in "ab":
+            FedNode(rig, name, 15)
+        goes("on")
+        rig.broker.process.send_signal(signal.SIGSTOP)
+        goes("off")
+        rig.broker.process.send_signal(signal.SIGCONT)
+        goes("on")
+        (listener,) = (
+            p for p in psutil.Process(recipe.pid).children() if "--listen" in p.cmdline()
+        )
+        listener.kill()
+        recipe.wait(20)
+        goes("off")
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(recipe.pid, signal.SIGKILL)
+
+
+def test_a_stream_starts_with_an_unsettled_line_and_repeats_the_last(tmp_path, monkeypatch):
+    assert output._REPEAT_S <= 30
+    monkeypatch.setattr(output, "_REPEAT_S", 0.01)
+    os.mkfifo(pipe := tmp_path / "pipe")
+
+    async def read_lines():
+        stream = output.Output(pipe, "default", "fan")
+        running = asyncio.create_task(stream.run())
+        with await asyncio.to_thread(pipe.open) as reader:
+            lines = [json.loads(await asyncio.to_thread(reader.readline)) for _ in range(3)]
+            running.cancel()
+            await asyncio.wait([running])
+        return lines
+
+    for line in asyncio.run(read_lines()):
+        assert (line["estimate"], line["settled"], line["summary"]) == (None, False, None)

@@ -21,7 +21,9 @@ every_algorithm = pytest.mark.parametrize("algorithm", first_then(pytest.mark.lo
 
 def default_plan(**options):
     chosen = TopologyOptions(**options)
-    return TopologyPlan(chosen.rules(rest_s=chosen.rest), GraphPlan(chosen.graph), momentum_for)
+    return TopologyPlan(
+        chosen.rules(0, chosen.rest, chosen.min_nodes), GraphPlan(chosen.graph), momentum_for
+    )
 
 
 def rooms(count, seed=0):

@@ -1,7 +1,7 @@
 """The promise of `relay`, judged after every step of every node.
 
 A settled estimate is, to one quantum, the mean of the members of one assignment, each counted once,
-at a value that it really had within the stated time.
+at a value that it really had within the stated time. So are its weights, and its summary.
 
 Each share is given a list of the sensors behind it: their true means, as fractions, and when those
 were read. All that the product is asked is which share it holds from each neighbour.
@@ -9,6 +9,7 @@ were read. All that the product is asked is which share it holds from each neigh
 
 from collections import defaultdict, deque
 from fractions import Fraction
+from statistics import pstdev
 from typing import NamedTuple
 
 from tests.simulator.truth import Unsafe, is_relayed, winsorized
@@ -21,6 +22,7 @@ class Counted(NamedTuple):
     name: str
     generation: int
     mean: Fraction
+    weight: Fraction
     valid_until: float
 
 
@@ -61,7 +63,13 @@ class Exactness:
 
     def judge(self, process):
         assignment, shown = process.machine.membership.assignment, process.shown
-        if not (assignment and is_relayed(assignment) and shown and shown.settled):
+        if not (shown and shown.settled):
+            self._require(
+                not getattr(shown, "summary", None), process, "is unsettled, with a summary"
+            )
+            return
+        if not (assignment and is_relayed(assignment)):
+            self._require(process.weight == 1, process, "ignores its weight")
             return
         if process.name in self.world.listeners:
             opinion = process.machine._opinions()[0]
@@ -77,24 +85,43 @@ class Exactness:
         shown = process.shown
         late = [each.name for each in counted if each.valid_until < self.world.now]
         self._require(not late, process, f"counts old values of {late}")
-        case = (shown, promised, [each[:3] for each in counted])
+        case = (shown, promised, [each[:4] for each in counted])
         if case == self._last_verdict.get(process):
             return
         self._last_verdict[process] = case
         who = sorted(each[:2] for each in counted)
         self._require(who == promised.members, process, f"counts {who}, not {promised.members}")
         quantum = Fraction(promised.rules.resolution)
-        mean = winsorized([each.mean for each in counted], promised.rules.outliers)
+        self._require(len(who) >= promised.rules.min_nodes, process, "is settled with too few")
+        means, weights = [each.mean for each in counted], [each.weight for each in counted]
+        mean = winsorized(means, promised.rules.outliers, weights)
+        self.judged["weighted"] += len(set(weights)) > 1
         float_error = Fraction(abs(mean) + quantum) / 10**14
         is_near = abs(Fraction(shown.estimate) - mean) <= quanta * quantum + float_error
         self._require(is_near, process, f"is over a quantum from {float(mean)}")
         holds = shown.low - float_error <= mean <= shown.high + float_error
         self._require(holds, process, f"has an interval that misses {float(mean)}")
+        self._check_summary(process, {each.name: each.mean for each in counted}, quantum)
+
+    def _check_summary(self, process, means, quantum):
+        summary, values = process.shown.summary, list(means.values())
+        self._require(summary and summary.count == len(means), process, "has a wrong count")
+        float_error = Fraction(max(map(abs, values)) + quantum) / 10**12
+        for what, shown, truth, quanta in (
+            ("min", summary.min, min(values), 1),
+            ("min_id", summary.min, means[summary.min_id], 1),
+            ("max", summary.max, max(values), 1),
+            ("max_id", summary.max, means[summary.max_id], 1),
+            ("sum", summary.sum, sum(values), len(values)),
+            ("stdev", summary.stdev, Fraction(pstdev(values)), 1),
+        ):
+            is_near = abs(Fraction(shown) - truth) <= quanta * quantum + float_error
+            self._require(is_near, process, f"has a wrong {what}, not {float(truth)}")
 
     def _own(self, node):
         local = node.machine.sensor.local
         mean = Fraction(local.total, local.count * 10**18)
-        return Counted(node.name, node.generation, mean, self.world.now)
+        return Counted(node.name, node.generation, mean, Fraction(node.weight), self.world.now)
 
     def _heard(self, node):
         tallies = {name: link.tally for name, link in node.agreement.links.items() if link.tally}

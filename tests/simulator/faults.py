@@ -106,6 +106,26 @@ class WrongSensors:
         self.world.every(2.7, lambda: sensors.mend(name), 9)
 
 
+class WeightChanges:
+    def __init__(self, storm):
+        self.storm, self.world, self.random = storm, storm.world, storm.random
+
+    def weigh_one(self):
+        self.storm.some_node().weigh(self._any_weight())
+
+    def weigh_all(self):
+        all_zero = self.random.random() < 0.4
+        for node in self.world.nodes.values():
+            node.weigh(0 if all_zero else self._any_weight())
+
+    def occupy_and_leave(self):
+        node = self.storm.some_node()
+        self.world.every(0.7, lambda: node.weigh(not node.weight), self.random.uniform(1, 12))
+
+    def _any_weight(self):
+        return self.random.choice(["0", "0.001", "0.5", "1", "3", "1000000"])
+
+
 class ProcessFaults:
     def __init__(self, storm):
         self.storm, self.world, self.random = storm, storm.world, storm.random

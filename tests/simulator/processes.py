@@ -2,6 +2,7 @@
 
 import functools
 import math
+from decimal import Decimal
 from fractions import Fraction
 
 from fieldmean.core.fixed import to_fixed
@@ -141,6 +142,7 @@ class MemberProcess(Process):
     def __init__(self, world, name, code, hubs):
         super().__init__(world, name, code, hubs)
         self.state = self.belief = None
+        self.weight = 1
         self.shown = None  # to its own device: the later of the two
         self.share_heard_at = self.share_sent_at = world.now
         self._own = [("assign", name), ("status", name)]
@@ -201,6 +203,10 @@ class NodeProcess(MemberProcess):
     def agreement(self):
         """The releases call it `rounds`."""
         return getattr(self.machine, "agreement", None) or getattr(self.machine, "rounds", None)
+
+    def weigh(self, weight):
+        self.weight = self.machine.sensor.weight.own = Decimal(weight)
+        self.wake()
 
     def read(self, value):
         self.machine.sensor.add(to_fixed(Fraction(value)), self.now)

@@ -42,7 +42,7 @@ class Storm:
         self.sensors = faults.Sensors(self.world, self.safety)
         self.outliers = self.random.choice([0, 0, 0, 1, 2]) if self.is_today else 0
         self.culprits = self.random.sample(faults.NAMES, self.outliers)
-        relays = seed >= FIRST_RELAY_SEED
+        self.relays = relays = seed >= FIRST_RELAY_SEED
         self.algorithms = (*ALGORITHMS, "relay", "relay") if relays else ALGORITHMS
         self.plan = self.random_plan("relay" if relays else ALGORITHMS[seed % len(ALGORITHMS)])
         self._saved = {}
@@ -65,6 +65,7 @@ class Storm:
             auto=auto,
             rest_s=choose([0, 4]) if auto else 0,
             outliers=self.outliers,
+            min_nodes=choose([1, 1, 2]) if self.relays else 1,
         )
         graph = GraphPlan(choose(["auto", "auto", "ring", "complete", "geometric"]))
         return TopologyPlan(rules, graph, momentum_for)
@@ -92,6 +93,8 @@ class Storm:
         world, random = self.world, self.random
         processes, network = faults.ProcessFaults(self), faults.NetworkFaults(self)
         kinds = [processes, network, faults.ReadingFaults(self)]
+        if self.relays:
+            kinds.append(faults.WeightChanges(self))
         if self.culprits:
             kinds.append(faults.WrongSensors(self))
             if random.random() < 0.5:
@@ -120,10 +123,18 @@ class Storm:
         world.run(LONGEST_FAULT_S)
         assert world.run_until(self._has_one_leader, HEALING_LIMIT_S), "no service leads alone"
         leader = next(each for each in world.topologies if each.machine.election.leading)
+        if len(world.nodes) < leader.plan.rules.min_nodes:
+            faults.ProcessFaults(self).join()
         if leader.plan.rules.algorithm == "relay":
             self._await_exact_sums(leader.plan.rules)
         else:
+            self._drop_weights()
             self._await_steady_rounds()
+
+    def _drop_weights(self):
+        for node in self.world.nodes.values():
+            if node.weight != 1:
+                node.weigh(1)
 
     def _has_one_leader(self):
         return sum(topology.machine.election.leading for topology in self.world.topologies) == 1
@@ -171,6 +182,7 @@ class Storm:
         if len(healthy) < 2 or sensors.window != 1 or self.safety.wrong:
             return
         self.safety.judged["following"] += 1
+        self._drop_weights()
         quantum = Fraction(rules.resolution)
         world.every(1.5, lambda: self.restart_node(flapper, will=True), 60)
         world.every(1, lambda: sensors.move(faults.NAMES, 2 * quantum), 60)
@@ -203,8 +215,12 @@ class Storm:
         return self._misses_the_mean(estimates, rules, quantum + rounding)
 
     def _mean(self):
-        sums = (node.machine.sensor.local for node in self.world.nodes.values())
-        return float(winsorized([Fraction(s.total, s.count * ONE) for s in sums], self.outliers))
+        nodes = self.world.nodes.values()
+        means = [
+            Fraction(n.machine.sensor.local.total, n.machine.sensor.local.count * ONE)
+            for n in nodes
+        ]
+        return float(winsorized(means, self.outliers, [Fraction(node.weight) for node in nodes]))
 
     def _misses_the_mean(self, estimates, rules, within):
         nodes, mean = self.world.nodes, self._mean()

@@ -6,7 +6,8 @@ from statistics import fmean
 import pytest
 
 from fieldmean.core.errors import RejectedError
-from fieldmean.core.messages import Entry, Tally
+from fieldmean.core.messages import Entry
+from fieldmean.core.relay.tally import of_one
 from tests.simulator.clusters import (
     all_show,
     cluster,
@@ -145,13 +146,19 @@ def test_a_service_that_restarts_a_listener_and_a_failed_hub_disturb_nobody():
 
 def test_what_a_frozen_broker_delivers_late_is_never_shown_as_settled():
     world = relay([10, 20, 30])
+    listener, believed = world.start_listener("fan"), set()
+    world.run(2)
     world.freeze_broker()
     for second in range(20):
         world.nodes["n1"].read(11 + second)
         world.run(1)
     states = record_states(world)
+    world.on_belief = lambda each: (
+        each.belief.settled and believed.add(round(each.belief.estimate, 3))
+    )
     world.thaw_broker()
-    seconds_until_all_show(world)
+    world.run(3)
+    assert listener.belief.settled and believed == {26.667}
     assert {round(state.estimate, 3) for _, _, state in states if state.settled} == {26.667}
 
 
@@ -229,8 +236,8 @@ def test_under_loss_it_is_mostly_settled_and_never_wrong():
     ("changes", "reason"),
     [
         ({"round": 1}, "replayed"),
-        ({"tallies": {"n1": Tally(1, 10**40, (Entry(10**40, "n2"),))}}, "implausible"),
-        ({"tallies": {"n1": Tally(1, 5, ())}}, "implausible"),
+        ({"tallies": {"n1": of_one(Entry(10**40, "n2"))}}, "implausible"),
+        ({"tallies": {"n1": of_one(Entry(5, "n2"))._replace(extremes=())}}, "implausible"),
     ],
 )
 def test_a_bad_share_is_dropped_and_changes_nothing(changes, reason):

@@ -9,6 +9,7 @@ from fieldmean.core.gossip.flow_ledger import FlowLedger
 from fieldmean.core.gossip.push_sum_ledger import PushSumLedger
 from fieldmean.core.gossip.survey import Survey
 from fieldmean.core.node.membership import Membership
+from fieldmean.core.readings.weight import Weight
 from fieldmean.core.relay import link
 from fieldmean.core.relay.agreement import Relay
 from fieldmean.core.topology.planner import Planner
@@ -37,7 +38,7 @@ def test_so_is_any_under_relay(first):
     judged = Counter()
     for seed in RELAY_SEEDS[first : first + 10]:
         judged.update(storm.run_seed(seed).safety.judged)
-    assert judged["exact"] and judged["exact listener"]
+    assert judged["exact"] and judged["exact listener"] and judged["weighted"]
 
 
 RARE_STORMS = {
@@ -132,8 +133,9 @@ def with_one_epoch(planner, forest, common, by_tree=Planner._by_tree):
         (Planner, "_by_tree", with_one_epoch, "counts [("),
         (Relay, "_is_whole", lambda *_: True, "counts [("),
         (link, "LATE_AFTER_S", 60, "counts old values"),
+        (Weight, "steps", 1000, "is over a quantum from"),
     ],
-    ids=["the epoch", "the count", "a share's age"],
+    ids=["the epoch", "the count", "a share's age", "the weights"],
 )
 @pytest.mark.long
 def test_relay_goes_red_when_it_ignores(monkeypatch, owner, method, stand_in, complaint):

@@ -1,0 +1,35 @@
+import math
+
+import pytest
+
+from fieldmean.core.messages import Belief
+from fieldmean.core.node.bare_number import BareNumber
+
+
+def sent(number, now, estimate, settled=True, resolution=0.01):
+    number.belief = Belief(estimate=estimate, settled=settled, resolution=resolution)
+    return number.step(now)
+
+
+def test_it_is_sent_on_a_change_and_every_30_s_and_only_while_settled():
+    number = BareNumber()
+    assert (number.step(0), number.due_at()) == ("", math.inf)
+    assert sent(number, 1, 21.466666666) == "21.4667"
+    assert (sent(number, 2, 21.468), number.due_at()) == ("", 31)
+    assert sent(number, 31, 21.468) == "21.468"
+    assert sent(number, 32, 21.5) == "21.5"
+    assert (sent(number, 99, 21.5, settled=False), number.due_at()) == ("", math.inf)
+    assert sent(number, 100, 21.5) == "21.5"
+
+
+@pytest.mark.parametrize(
+    ("estimate", "resolution", "text"),
+    [
+        (100, 0.01, "100"),
+        (-1e-9, 0.01, "0"),
+        (2e-7, 1e-9, "0.0000002"),
+        (1e12, 1e6, "1000000000000"),
+    ],
+)
+def test_it_is_plain_digits(estimate, resolution, text):
+    assert sent(BareNumber(), 0, estimate, resolution=resolution) == text
