@@ -2,12 +2,15 @@
 
 import sys
 
-from benchmarks import answers, brokers, faults, intel_day, lab_graph, live, scale
+from benchmarks import answers, brokers, faults, intel_day, lab_graph, live, relay, scale
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         answers.answers,
+        relay.relay_answers,
+        relay.days,
+        relay.relay_intel_day,
         faults.faults,
         lab_graph.rounds,
         lab_graph.agreement,

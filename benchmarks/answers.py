@@ -20,7 +20,7 @@ _PAUSE_S = 3.3
 _STEP = 15
 
 
-def _disturb(cluster: WatchedCluster, trials: int) -> dict[str, list[float]]:
+def disturb(cluster: WatchedCluster, trials: int) -> dict[str, list[float]]:
     """The seconds for each event, and how far from both means any settled estimate was."""
     found = defaultdict(list)
     for trial in range(trials):
@@ -70,14 +70,14 @@ def _central_s(rig: Any) -> dict[str, list[float]]:
 
 
 def _fixed(count: int) -> Any:
-    return lambda rig: _disturb(WatchedCluster(rig, rooms(count), "--period", 1), 1)
+    return lambda rig: disturb(WatchedCluster(rig, rooms(count), "--period", 1), 1)
 
 
 def answers() -> None:
     auto = {}
     for count in _TARGETS_S:
         with new_rig() as rig:
-            auto[count] = _disturb(WatchedCluster(rig, rooms(count)), _TRIALS)
+            auto[count] = disturb(WatchedCluster(rig, rooms(count)), _TRIALS)
             central = _central_s(rig)
         figure = ", ".join(f"{e} {median(auto[count][e]):.2f}" for e in _TARGETS_S[count])
         report(f"{count} nodes under auto, before the comparison", figure)

@@ -14,7 +14,7 @@ from tests.demo.test_trace import read_trace
 from tests.support.molene import molene_hours
 from tests.support.needs import REAL_DATA, ROOT
 
-_DAY = REAL_DATA / "intel-lab" / "temperature_day1.txt"
+DAY = REAL_DATA / "intel-lab" / "temperature_day1.txt"
 _WINDOW = 20
 _SKIPPED_ROUNDS = 50
 _STATE_STRIDE = Rules(period_s=0).state_stride
@@ -52,10 +52,10 @@ def _estimates_distance(states: list[Any], targets: Any, first_round: int) -> fl
 
 
 def drift() -> None:
-    if not _DAY.exists():
+    if not DAY.exists():
         report("drift", "not measured: no Intel lab day in REAL_DATA_DIR")
         return
-    day = np.loadtxt(_DAY)
+    day = np.loadtxt(DAY)
     targets = _windowed(day).mean(axis=1)
     for algorithm, command in (("quantized", "demo"), ("accelerated", "simulate")):
         values, states = _run(command, day, "--algorithm", algorithm)
@@ -75,10 +75,10 @@ def drift() -> None:
 
 
 def outliers() -> None:
-    if not _DAY.exists():
+    if not DAY.exists():
         report("outliers", "not measured: no Intel lab day in REAL_DATA_DIR")
         return
-    clean = np.loadtxt(_DAY)
+    clean = np.loadtxt(DAY)
     failing = clean.copy()
     failing[_FAILS_AT_ROW:, _FAILING] = _FAILED_READING
     healthy = np.delete(_windowed(clean), _FAILING, axis=1).mean(axis=1)

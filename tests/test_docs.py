@@ -56,6 +56,6 @@ def test_every_message_field_is_in_the_protocol(kind):
     assert {field.name for field in dataclasses.fields(kind)} - described == set()
 
 
-def test_the_example_share_is_as_a_node_writes_it():
-    example = re.search(r'\{"v":1,"r".*', PROTOCOL.read_text())[0].encode()
-    assert encode(decode_share(example)) == example
+def test_the_example_shares_are_as_a_node_writes_them():
+    examples = re.findall(rb'\{"v":1,"r".*', PROTOCOL.read_bytes())
+    assert examples and [encode(decode_share(each)) for each in examples] == examples

@@ -14,6 +14,7 @@ x-east: &east
   volumes: ["./graph.txt:/graph.txt:ro"]
   environment:
     FIELDMEAN_BROKER: mqtt://east-broker:1883
+    FIELDMEAN_ALGORITHM: ${FIELDMEAN_ALGORITHM:-quantized}
 
 x-west: &west
   build: *build
@@ -22,6 +23,7 @@ x-west: &west
   volumes: ["./graph.txt:/graph.txt:ro"]
   environment:
     FIELDMEAN_BROKER: mqtt://west-broker:1883
+    FIELDMEAN_ALGORITHM: ${FIELDMEAN_ALGORITHM:-quantized}
 
 services:
   east-broker:

@@ -89,6 +89,18 @@ def test_the_stack_through_scaling_and_failures():
         assert {inspect(container)["State"]["ExitCode"] for container in everything} == {0}
 
 
+def test_the_stack_runs_relay():
+    port = free_port()
+    variables = {"MQTT_PORT": port, "HTTP_PORT": free_port(), "FIELDMEAN_ALGORITHM": "relay"}
+    with Stack(
+        compose_commands()[0], "docker-compose.yml", variables | {"FIELDMEAN_MIN_NODES": 3}
+    ) as stack:
+        stack("up", "-d", "--scale", "node=3")
+        dashboard_when(port, lambda board: board["settled"] and board["relayed"])
+        docker("kill", stack.containers("node")[0])
+        dashboard_when(port, lambda board: "only 2 of the 3 nodes" in board["reason"])
+
+
 def test_every_other_compose_runs_and_scales_it_too():
     if not (commands := compose_commands()[1:]):
         pytest.skip("only one Docker Compose is installed")
@@ -151,9 +163,10 @@ def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit)
             before = after
 
 
-def test_two_bridged_sites_run_apart_and_find_the_global_mean_again(rig):
+@pytest.mark.parametrize("algorithm", ["quantized", "relay"])
+def test_two_bridged_sites_run_apart_and_find_the_global_mean_again(rig, algorithm):
     east, west = free_port(), free_port()
-    variables = {"EAST_PORT": east, "WEST_PORT": west}
+    variables = {"EAST_PORT": east, "WEST_PORT": west, "FIELDMEAN_ALGORITHM": algorithm}
     with Stack(compose_commands()[0], "deploy/two-sites/docker-compose.yml", variables) as stack:
         stack("up", "-d")
         for port in (east, west):

@@ -12,10 +12,10 @@ VALUES = {"n1": 10, "n2": 20, "n3": 60}
 
 
 class TwoHubs:
-    def __init__(self, rig):
+    def __init__(self, rig, *flags):
         self.rig, self.hubs = rig, (Hub(rig), Hub(rig))
         first, second = self.hubs
-        flags = ("--expect", len(VALUES), "--deadline", 1)
+        flags = ("--expect", len(VALUES), "--deadline", 1, *flags)
         first.start_services(second, *flags)
         self.nodes = {name: self.node(name, value) for name, value in VALUES.items()}
         first.topology.wait_for_log("leading")
@@ -64,6 +64,11 @@ def fail_each_in_turn(site, fault):
         tap.next("dashboard", lambda board: board["topology_online"])
         spare.wait_until_monitor_is(alone=False)
         assert_undisturbed(tap)
+
+
+@pytest.mark.thorough
+def test_either_hub_is_killed_unnoticed_under_relay(rig):
+    fail_each_in_turn(TwoHubs(rig, "--algorithm", "relay"), signal.SIGKILL)
 
 
 def why_departed(board):

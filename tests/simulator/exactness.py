@@ -12,6 +12,7 @@ from fractions import Fraction
 from statistics import pstdev
 from typing import NamedTuple
 
+from tests.simulator.code import TODAY
 from tests.simulator.truth import Unsafe, is_relayed, winsorized
 
 OVERDUE_S = 3
@@ -62,6 +63,8 @@ class Exactness:
         self._held[receiver, id(part)] = (part, aged, promised)
 
     def judge(self, process):
+        if process.code is not TODAY:
+            return
         assignment, shown = process.machine.membership.assignment, process.shown
         if not (shown and shown.settled):
             self._require(

@@ -7,15 +7,17 @@ import pytest
 
 from tests.support.containers import shell
 from tests.support.live import FIELDMEAN, refusal, run
+from tests.support.marks import first_then
 from tests.support.needs import tool
 
 
 @pytest.mark.unforked
-def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site):
+@pytest.mark.parametrize("algorithm", first_then(pytest.mark.thorough, "quantized", "relay"))
+def test_a_cluster_runs_nodes_are_added_and_revoked_and_no_secret_leaks(site, algorithm):
     site.start_broker()
     tap = site.tap("viewer")
     processes = [
-        site.start("topology", "topology", "--period", 0.03),
+        site.start("topology", "topology", "--period", 0.03, "--algorithm", algorithm),
         site.start("monitor", "monitor"),
     ]
     processes += [

@@ -1,0 +1,157 @@
+"""`relay`, live: its answers, and ordinary days beside `quantized` and one subscriber."""
+
+import json
+import signal
+import time
+from collections import defaultdict
+from functools import partial
+from statistics import fmean, median
+from typing import Any
+
+import numpy as np
+import psutil
+
+from benchmarks.answers import disturb
+from benchmarks.harness import new_rig, report, side_by_side
+from benchmarks.intel_day import DAY
+from benchmarks.watched import WatchedCluster
+from tests.simulator.clusters import rooms
+from tests.simulator.days import DAYS, Score, day
+from tests.support.live import wait_for
+
+_RELAY = ("--algorithm", "relay")
+_TARGETS_S = {10: (0.05, 0.5), 50: (0.2, 1), 200: (0.8, 3)}  # a step; a death or a join
+_TRIALS = 5
+_DAY_S = 300
+
+
+def _power_cut(cluster: WatchedCluster) -> tuple[float, float]:
+    """Seconds until the last node is unsettled, and until all are right. Stopped just after a
+    heartbeat, the process is missed as late as can be."""
+    name = max(cluster.nodes, key=lambda name: abs(cluster.nodes[name].value - cluster.mean))
+    cluster.rig.tap(topic=f"fieldmean/default/node/{name}/status").next(f"node/{name}/status")
+    cluster.nodes.pop(name).process.send_signal(signal.SIGSTOP)
+    began = time.monotonic()
+    right_at = cluster.right_at(began)
+    unsettled_at = {n: at for at, n, state in cluster.since(began)[::-1] if not state["settled"]}
+    return max(unsettled_at[name] for name in cluster.nodes) - began, right_at - began
+
+
+def _answers(count: int, trials: int, *flags: str) -> dict[str, Any]:
+    with new_rig() as rig:
+        cluster = WatchedCluster(rig, rooms(count), *flags)
+        found: dict[str, Any] = disturb(cluster, trials)
+        processes = (psutil.Process(node.process.pid) for node in cluster.nodes.values())
+        found["memory"] = max(each.memory_info().rss for each in processes) / 1e6
+        found["cut"] = _power_cut(cluster)
+        return found
+
+
+def relay_answers() -> None:
+    for count, (step_s, change_s) in _TARGETS_S.items():
+        found = _answers(count, _TRIALS, *_RELAY)
+        for event, target_s in (("step", step_s), ("death", change_s), ("join", change_s)):
+            figure = f"{median(found[event]):.3f} (most {max(found[event]):.3f})"
+            report(
+                f"relay, {count} nodes, seconds after a {event}",
+                figure,
+                median(found[event]) <= target_s,
+            )
+        figure = "unsettled after {:.1f} s, right after {:.1f}".format(*found["cut"])
+        in_time = found["cut"][0] <= 5 and found["cut"][1] <= 7
+        report(f"relay, {count} nodes, a power cut", figure, in_time if count <= 50 else None)
+        report(
+            "  a settled estimate's distance", f"{max(found['off']):.4f}", max(found["off"]) <= 0.01
+        )
+        report("  a node's memory", f"{found['memory']:.1f} MB", found["memory"] <= 48)
+        if count <= 50:
+            gossip = _answers(count, 1)
+            ratio = gossip["step"][0] / median(found["step"])
+            figure = f"a step {gossip['step'][0]:.2f} s ({ratio:.0f} times), a power cut {gossip['cut'][1]:.1f} s"
+            report("  quantized", figure, ratio >= 20 if count == 50 else None)
+
+
+def _play(reports: list[Any], score: Score, began: float, feed: Any) -> None:
+    for at, name, value in reports:
+        time.sleep(max(0, began + at - time.monotonic()))
+        score.note_report(time.monotonic(), name, value)
+        feed(name, value)
+    time.sleep(max(0, began + _DAY_S - time.monotonic()))
+
+
+def _day(name: str, algorithm: str, rig: Any) -> tuple[float, float, float]:
+    """The part of the time settled, the worst settled error, and a node's messages a second."""
+    first, reports = day(name, _DAY_S)
+    cluster = WatchedCluster(rig, first, "--algorithm", algorithm, "--rest", "30s")
+    time.sleep(5)
+    tap, began = rig.tap(topic="fieldmean/default/node/#"), time.monotonic()
+    score = Score(first, began)
+    _play(reports, score, began, lambda node, value: cluster.nodes[node].read(value))
+    for at, node, state in cluster.since(began):
+        score.note_shown(at, node, state["estimate"], state["settled"])
+    messages = sum(map(len, list(tap.heard.values())))
+    return *score.result(began + _DAY_S), messages / len(first) / _DAY_S
+
+
+def _central_day(name: str, rig: Any) -> tuple[float, float, float]:
+    """Each sensor publishes its reading, and one subscriber adds them up."""
+    first, reports = day(name, _DAY_S)
+    rig.mosquitto()
+    values = {f"n{number}": value for number, value in enumerate(first, start=1)}
+    sensors, score = rig.tap(topic="none"), Score(first, began := time.monotonic())
+
+    def add_up(_: object, __: object, message: Any) -> None:
+        values[message.topic.split("/")[1]] = json.loads(message.payload)
+        for node in values:
+            score.note_shown(time.monotonic(), node, fmean(values.values()), True)
+
+    rig.tap(topic="reading/+").client.on_message = add_up
+    _play(reports, score, began, lambda node, value: sensors.publish(f"reading/{node}", value))
+    return *score.result(began + _DAY_S), len(reports) / len(first) / _DAY_S
+
+
+def days() -> None:
+    found: dict[str, dict[str, Any]] = defaultdict(dict)
+    for ways in (("relay", "one subscriber"), ("quantized",)):
+        cases = [(name, way) for way in ways for name in DAYS]
+        trials = (
+            partial(_central_day, name) if way == "one subscriber" else partial(_day, name, way)
+            for name, way in cases
+        )
+        for (name, way), result in zip(cases, side_by_side(*trials), strict=True):
+            found[name][way] = result
+    for name, results in found.items():
+        for way, (settled, off, messages) in results.items():
+            is_met = (
+                settled >= 0.999 and off <= 0.02 and messages <= (0.25 if name == "house" else 5)
+            )
+            figure = f"settled {settled:.2%}, at most {off:.3f} off, {messages:.2f} messages/s"
+            report(f"{name}, {way}", figure, is_met if way == "relay" else None)
+
+
+def relay_intel_day() -> None:
+    """All 52 motes read at once, and get their next row when every node shows this one's mean."""
+    if not DAY.exists():
+        report("relay_intel_day", "not measured: no Intel lab day in REAL_DATA_DIR")
+        return
+    first, *rows = np.loadtxt(DAY).tolist()
+    with new_rig() as rig:
+        cluster = WatchedCluster(rig, first, *_RELAY)
+        started, waits_s, errors = time.monotonic(), [], []
+
+        def error(mean: float) -> float:
+            return max(abs(state["estimate"] - mean) for state in list(cluster.latest.values()))
+
+        for row in rows:
+            began = time.monotonic()
+            for node, value in zip(cluster.nodes.values(), row, strict=True):
+                node.read(value)
+            wait_for(lambda: error(cluster.mean) <= 0.01, "the row's mean")
+            waits_s.append(time.monotonic() - began)
+            errors.append(error(cluster.mean))
+        unsettled = sum(not state["settled"] for _, _, state in cluster.since(started))
+    figure = (
+        f"every row's mean to {max(errors):.4f} °C, after {median(waits_s):.2f} s (most "
+        f"{max(waits_s):.2f}); {unsettled} states unsettled"
+    )
+    report(f"the Intel day under relay, {len(rows) + 1} rows", figure, not unsettled)
