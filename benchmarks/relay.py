@@ -66,8 +66,9 @@ def relay_answers() -> None:
         report("  a node's memory", f"{found['memory']:.1f} MB", found["memory"] <= 48)
         if count <= 50:
             gossip = _answers(count, 1)
-            ratio = gossip["step"][0] / median(found["step"])
-            figure = f"a step {gossip['step'][0]:.2f} s ({ratio:.0f} times), a power cut {gossip['cut'][1]:.1f} s"
+            slow_s, cut_s = gossip["step"][0], gossip["cut"][1]
+            ratio = slow_s / median(found["step"])
+            figure = f"a step {slow_s:.2f} s ({ratio:.0f} times), a power cut {cut_s:.1f} s"
             report("  quantized", figure, ratio >= 20 if count == 50 else None)
 
 
