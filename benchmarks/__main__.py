@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import answers, brokers, faults, intel_day, lab_graph, live, relay, scale
+from benchmarks import answers, brokers, faults, intel_day, lab_graph, live, relay, scale, tables
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
@@ -18,6 +18,7 @@ BENCHMARKS = {
         live.footprint,
         scale.services,
         scale.simulate,
+        tables.tables,
         brokers.second_broker,
         brokers.clustered_broker,
         intel_day.drift,

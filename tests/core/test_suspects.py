@@ -29,6 +29,8 @@ def test_a_wrong_sensor_is_named(unit, wrong):
         ([1013, 1012, 1013, 985], "hPa"),
         ([20, 85], "°C"),
         ([5, 40, 300, 120, 700], "W"),
+        ([2, 1, 3, 2000], "W"),
+        ([5, 4, 6, 30000], "lx"),
     ],
 )
 def test_a_cellar_or_a_wide_spread_is_not(values, unit):

@@ -35,7 +35,8 @@ def news(path):
         events = log.poll()
         while log.has_more:
             events += log.poll()
-        return [f"{e.value}{e.unit}" if isinstance(e, Reading) else e.cause for _, e in events if e]
+        texts = (f"{e.value}{e.unit}" if isinstance(e, Reading) else e.cause for _, e in events)
+        return list(filter(None, texts))
 
     yield news
     log.close()

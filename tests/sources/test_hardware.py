@@ -190,6 +190,7 @@ STEMS = {"temperature": "in_temp", "humidity": "in_humidityrelative", "pressure"
         ("tmp117", "temperature", "-32768 0 7.8125", "cannot measure"),
         ("maxim_thermocouple", "temperature", "3600 0 250", 900),
         ("max31865", "temperature", "8192 0 31.25", "--offset -256"),
+        ("max31865", "temperature", "32767 -8192 31.25", "open or shorted"),
         ("bme280", "temperature", "nan", "not a number"),
     ],
 )
@@ -217,6 +218,12 @@ def test_the_advice_on_a_driver_works(sysfs, name, raw, scale, advice, expected)
         node.saver.take(node.source.poll())
     assert advice in before.sensor.warning + before.sensor.last_fault
     assert (after.mean, after.sensor.warning) == (expected, "")
+
+
+@pytest.mark.parametrize("options", [{}, {"channel": "power"}, {"channel": "power1"}])
+def test_a_meter_that_gives_only_an_average(sysfs, options):
+    sysfs.hwmon(0, "power_meter", power1_average=42_500_000, power1_average_interval=1000)
+    assert outcome(source("hwmon:power_meter", **options)) == (42.5, "W")
 
 
 def test_a_driver_that_was_mended_with_scale_is_not_mended_twice(sysfs):

@@ -142,3 +142,19 @@ def test_an_hourly_reading_counts_once_and_the_node_stays_in(rig):
     tap.publish("home/sensor", "22")
     start = tap.agreed(21, 2)["round"]
     assert tap.next("node/z/state", lambda state: state["round"] > start + 30)["samples"] == 1
+
+
+@pytest.mark.parametrize(
+    ("base", "attribute", "text"),
+    [
+        ("homie/shed", "air/t/$unit", "°F"),
+        ("homie/5/shed", "$description", {"nodes": {"air": {"properties": {"t": {"unit": "°F"}}}}}),
+    ],
+)
+def test_homie_states_its_unit_on_another_topic(rig, base, attribute, text):
+    rig.mosquitto()
+    tap = rig.tap()
+    tap.publish(f"{base}/air/t", "68.0", retain=True)
+    tap.publish(f"{base}/{attribute}", text, retain=True)
+    reader = rig.start("read", "--source", f"mqtt:{base}/air/t", "--accept-retained", "--count", 1)
+    assert numbers(reader) == [20]

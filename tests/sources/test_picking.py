@@ -56,6 +56,15 @@ def uplink(device, value):
             [{"bn": "x:", "bu": "K", "bv": 290, "n": "a", "v": 0}, {"n": "b", "v": 3.15}],
             (20, "°C"),
         ),
+        (
+            "--field TX23.Speed.Act --unit km/h",
+            {"TX23": {"Speed": {"Act": 10}}, "SpeedUnit": "mph"},
+            (16.09344, "km/h"),
+        ),
+        ("--field temp.max", {"temp": {"max": 68}, "tempUnit": "F"}, (20, "°C")),
+        ("--field tf_ch1", "PASSKEY=A1&tf_ch1=68&tf_batt1=1.5", (20, "°C")),
+        ("--field tf_ch1", {"tf_ch1": 20, "tempin": 21}, (20, "")),
+        ("--field maxdailygust", {"maxdailygust": 9}, (9, "mph")),
         ("--field power_kW", {"power_kW": 1.5}, (1.5, "kW")),
         ("--source mqtt:home/temperature_F", "68.0", (20, "°C")),
         ("--source mqtt:home/temp_f/state", "68.0", (20, "°C")),
@@ -203,12 +212,23 @@ def test_when_no_message_is_taken_the_advised_field_works(flags, message, caplog
         ("", "21 21 2100 21", ""),
         ("--unit W", "0 300 0 2 1500 21 69.8", ""),
         ("", "0.1 0.1 1 -1", ""),
+        ("--unit W", "2 2 2 2000 2000 200 2", ""),
+        ("--source mqtt:hall/illuminance", "3 3 300", ""),
     ],
 )
 def test_readings_that_count_but_deserve_a_warning(flags, readings, warning):
     node = Feeder(flags)
     assert node.send(*readings.split()) == list(map(float, readings.split()))
     assert warning in node.sensor.warning if warning else not node.sensor.warning
+
+
+def test_a_senml_percentage_that_may_be_a_ratio():
+    node = Feeder("--field v")
+    node.send([{"bu": "%", "v": 0.45}])
+    assert "--scale 100" in node.sensor.warning
+    for flags, value in (("--scale 100", 0.45), ("", 45)):
+        node = Feeder(f"--field v {flags}")
+        assert (node.send([{"u": "%", "v": value}]), node.sensor.warning) == ([45], "")
 
 
 KEYS = st.sampled_from("v bv bu n u t unit id model time last_seen Id tC 0 TempUnit".split())

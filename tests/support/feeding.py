@@ -21,7 +21,7 @@ class Feeder:
 
     def start(self):
         self.source = source = open_source(self.options, "a")
-        self.saver = Saver(self.options, source.traits, lambda: self.now)
+        self.saver = Saver(self.options, source.traits, self.options.missing, lambda: self.now)
         self.sensor = self.saver.sensor
 
     def restart(self, **changes):

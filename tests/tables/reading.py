@@ -5,10 +5,11 @@ import shlex
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.readings.calibration import Calibration
-from fieldmean.core.readings.events import Reading
+from fieldmean.core.readings.intake import Intake
 from fieldmean.lab.scenario import Scenario
 from fieldmean.options.runs import RunOptions
 from fieldmean.options.source import ReadOptions
+from fieldmean.runtime.logs import Throttle
 from fieldmean.sources.logs.replay import CsvSource
 
 
@@ -19,12 +20,14 @@ def lines(text):
 
 def readings(path, **options):
     options = ReadOptions(**options)
-    calibration, events = Calibration(options), CsvSource(path, options).events(0)
-    return [
-        calibration.apply(event.value, event.unit)[0] / ONE
-        for event in events
-        if isinstance(event, Reading)
-    ]
+    source, throttle, taken = CsvSource(path, options), Throttle(), []
+    intake = Intake(Calibration(options), source.traits, 0)
+    for event in source.events(0):
+        if intake.take(event, 0):
+            taken.append(intake.sensor.reading)
+    for warning in intake.advice.to_log():
+        throttle.warn(*warning)
+    return taken
 
 
 def columns(path, **options):

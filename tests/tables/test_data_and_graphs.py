@@ -58,7 +58,7 @@ def test_ids_gaps_and_flags(write, content, options, expected):
     [
         ("a,a\n1.5,2\n", "two columns named 'a'"),
         ("a b,a_b\n1.5,2\n", "'a b' and 'a_b' give one id"),
-        ("a/1,b\n1.5,2\n", "not a valid id"),
+        ("a/1,a#1\n1.5,2\n", "give one id"),
         ("a (°C),b (%)\n1.5,2\n", "cannot be averaged"),
         ("1,2,3\n20.5,21.5,22.5\n20.6,21.6,22.6\n", "--header yes or --header no"),
         ("mote,t,rh\n1,1.5,9\n1,3.5,9\n", "--column"),

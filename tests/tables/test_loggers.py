@@ -192,3 +192,40 @@ def test_a_signal_stops_the_first_pass_over_a_long_file(rig, write, number):
     )
     assert process.stop(number) == 0
     assert process.log == ""
+
+
+@pytest.mark.parametrize("end", ["\n", ""])
+@pytest.mark.parametrize("values", [[12.5, 12.0, 11.5, 11.0, 10.5, 9.5], [14, 13, 12, 11, 10, 9]])
+def test_a_short_last_value_in_a_short_row_is_not_cut(write, values, end):
+    rows = [f"{n + 1},2026-01-05 00:0{n}:00,{value}" for n, value in enumerate(values)]
+    rows[0] += ",0123456"
+    path = write("\n".join(["Fridge,Time,Celsius(°C),Serial Number", *rows]) + end)
+    assert readings(path, column="Celsius") == values
+
+
+def test_a_name_may_hold_what_an_id_cannot(write):
+    path = write(lines("Jahr;Nord/Ost;Sued / 2020;1.5;2.5 / 2021;1.7;2.7"))
+    assert columns(path) == {"Nord_Ost": [1.5, 1.7], "Sued": [2.5, 2.7]}
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "                Temp    Hi    In\nDate     Time    Out  Temp  Temp",
+        "Temp Hi In\nDate Time Out Temp Temp",
+        "\t\tTemp\tHi\tIn\nDate\tTime\tOut\tTemp\tTemp",
+    ],
+)
+def test_a_heading_of_two_lines(write, heading):
+    path = write(
+        heading
+        + "\n"
+        + ("\t" if "\t" in heading else " ").join("1/5/26 8:00 3.5 4.5 21.5\n".split(" "))
+    )
+    found = [readings(path, column=name) for name in ("In Temp", "Hi Temp", "Temp Out", "Out")]
+    assert found == [[21.5], [4.5], [3.5], [3.5]]
+
+
+def test_an_open_thermocouple(write):
+    path = write(lines("Time,Thermocouple(°C) / 08:00,-270.0 / 08:05,21.0 / 08:10,21.2"))
+    assert readings(path) == [21, 21.2]

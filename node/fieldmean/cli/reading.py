@@ -2,16 +2,18 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator
+from itertools import islice
 
 from fieldmean.core.errors import FieldmeanError, printable
 from fieldmean.core.readings.calibration import Calibration
-from fieldmean.core.readings.events import Event, Fault, Gone, Reading, Rival
+from fieldmean.core.readings.events import Event, Fault, Gone, Reading, Rival, SourceTraits
 from fieldmean.core.readings.intake import Intake
 from fieldmean.options.source import ReadOptions
 from fieldmean.runtime.logs import Throttle, log
-from fieldmean.sources.base import LiveSource, ReplaySource
+from fieldmean.sources.base import LiveSource
 from fieldmean.sources.catalog import discover, open_source
+
+_LOT = 256
 
 
 async def run_read(quantities: list[ReadOptions]) -> None:
@@ -29,42 +31,68 @@ async def run_read(quantities: list[ReadOptions]) -> None:
 
 async def _print_readings(options: ReadOptions) -> None:
     source = open_source(options, "viewer")
-    # Nothing here can withdraw, so the intake needs no clock, and no word on how the source speaks.
-    intake = Intake(Calibration(options), source.traits._replace(speaks_unasked=False), 0)
-    throttle, printed, skipped, refused, cause = Throttle(), 0, 0, 0, ""
+    printer = _Printer(options, source.traits, is_live=isinstance(source, LiveSource))
     with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(options.timeout), contextlib.aclosing(_events(source)) as events:
-            async for event in events:
-                if isinstance(event, Rival):
-                    raise FieldmeanError(printable(event.cause))
-                if intake.take(event, 0):
-                    print(intake.sensor.reading, flush=True)
-                    printed += 1
-                elif isinstance(event, Gone):
-                    throttle.warn("gone", cause := event.cause)
-                elif event:
-                    cause = intake.sensor.last_fault
-                    refused += isinstance(event, Reading)
-                    skipped += isinstance(event, Reading | Fault)
-                for kind, text in intake.advice.to_log():
-                    throttle.warn(kind, text)
-                if printed == options.count:
-                    break
-    if not printed:
-        raise FieldmeanError(f"no readings from {options.source}{cause and ': '}{printable(cause)}")
-    if isinstance(source, LiveSource) and skipped:
-        log.info("%d readings; %d bad ones skipped", printed, skipped)
-    elif refused:  # a table has given its own counts
-        log.info("of those readings, %d were then skipped as out of range", refused)
+        async with asyncio.timeout(options.timeout):
+            if isinstance(source, LiveSource):
+                async with contextlib.aclosing(source.events()) as events:
+                    async for event in events:
+                        if not printer.take([event]):
+                            break
+            else:
+                rest = source.events(0)
+                while printer.take(list(islice(rest, _LOT))):
+                    await asyncio.sleep(0)  # lets a signal or the timeout in
+    printer.sum_up()
 
 
-async def _events(source: LiveSource | ReplaySource) -> AsyncGenerator[Event, None]:
-    if isinstance(source, LiveSource):
-        async with contextlib.aclosing(source.events()) as events:
-            async for event in events:
-                yield event
-        return
-    for index, event in enumerate(source.events(0)):
-        yield event
-        if index % 256 == 255:
-            await asyncio.sleep(0)  # lets a signal or the timeout in
+class _Printer:
+    def __init__(self, options: ReadOptions, traits: SourceTraits, *, is_live: bool) -> None:
+        self._options, self._is_live, self._throttle = options, is_live, Throttle()
+        self._is_table = traits.identity.startswith("csv:") and not is_live
+        # Nothing here can withdraw, so the intake needs no clock.
+        traits = traits._replace(speaks_unasked=False)
+        self._intake = Intake(Calibration(options), traits, 0, missing=options.missing)
+        self._printed = self._skipped = self._refused = 0
+        self._cause = ""
+
+    def take(self, events: list[Event]) -> bool:
+        """Whether more are wanted."""
+        left = self._options.count and self._options.count - self._printed
+        values = (value for value in map(self._value, events) if value is not None)
+        lines = [f"{value}\n" for value in islice(values, left)]
+        print(end="".join(lines), flush=True)
+        self._printed += len(lines)
+        for kind, text in self._intake.advice.to_log():
+            self._throttle.warn(kind, text)
+        return bool(events) and len(lines) != left
+
+    def sum_up(self) -> None:
+        if not self._printed:
+            cause = f": {printable(self._cause)}" if self._cause else ""
+            raise FieldmeanError(f"no readings from {self._options.source}{cause}")
+        if self._is_live and self._skipped:
+            log.info("%d readings; %d bad ones skipped", self._printed, self._skipped)
+        elif self._refused:  # a table has given its own counts
+            log.info("of those readings, %d were then skipped as out of range", self._refused)
+
+    def _value(self, event: Event) -> float | None:
+        intake = self._intake
+        if (
+            self._is_table
+            and isinstance(event, Reading)
+            and (value := intake.glance(event)) is not None
+        ):
+            return value
+        if isinstance(event, Rival):
+            raise FieldmeanError(printable(event.cause))
+        if intake.take(event, 0):
+            return intake.sensor.reading
+        if isinstance(event, Gone):
+            self._throttle.warn("gone", event.cause)
+        if isinstance(event, Reading):
+            self._cause, self._refused = intake.sensor.last_fault, self._refused + 1
+        elif event and event.cause:
+            self._cause = event.cause
+        self._skipped += isinstance(event, Reading | Fault)
+        return None

@@ -19,13 +19,13 @@ def divide_toward_zero(numerator: int, denominator: int) -> int:
     return numerator // denominator if numerator >= 0 else -(-numerator // denominator)
 
 
-def exact(value: Decimal) -> Fraction:
-    """The decimal as a fraction, refusing what would be costly or wrong to average."""
+def exact(value: Decimal) -> tuple[int, int]:
+    """The decimal as a ratio, refusing what would be costly or wrong to average."""
     if not value.is_finite():
         raise BadReadingError(f"{value} is not a finite number")
     if value.copy_abs() > MAX_MAGNITUDE:
         raise BadReadingError(f"{value:.6g} is beyond the limit of ±{MAX_MAGNITUDE:.0e}")
-    return Fraction(value) if value.adjusted() > -40 else Fraction(0)
+    return value.as_integer_ratio() if value.adjusted() > -40 else (0, 1)
 
 
 def to_fixed(value: Fraction) -> int:

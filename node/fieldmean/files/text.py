@@ -5,6 +5,7 @@ import contextlib
 import io
 import re
 from collections.abc import Iterable, Iterator
+from itertools import count, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,6 +46,8 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _FULL_WIDTH = {
     code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F) if chr(code - 0xFEE0) not in '",;|'
 }
+_BLOCK = 1 << 14
+_ODD = re.compile("[\0\x1a\x1b\ufeff\u200b-\u200f\uff01-\uff5e]")
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # in a log that was captured from a terminal
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|])"[^"]*$')
 _CLOSES_QUOTE = re.compile(r'[^"]*"([,;\t|]|$)')
@@ -73,7 +76,8 @@ def _detect_encoding(head: bytes) -> str:
             return encoding
     head = head[:512]
     even, odd = head[::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+    is_c_string = len(head) > 2 and head.find(0) == len(head) - 1
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50 and not is_c_string:
         return "utf-16-le" if odd > even else "utf-16-be"
     return "utf-8"
 
@@ -143,10 +147,20 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[Line]:
 
 def _physical_lines(path: Path, encoding: str | None) -> Iterator[Line]:
     with _open(path, encoding) as file:
-        for number, text in enumerate(iter(lambda: file.readline(MAX_LINE), ""), start=1):
-            if len(text) == MAX_LINE and "\0" not in text:
+        first = 1
+        while block := file.read(_BLOCK):
+            rest = file.readline(MAX_LINE)
+            if len(rest) == MAX_LINE and "\0" not in rest:
+                number = first + block.count("\n")
                 raise FieldmeanError(f"{path}, line {number}: longer than {MAX_LINE} characters")
-            yield from lines_in(number, text)
+            *texts, last = (block := block + rest).split("\n")
+            if _ODD.search(block) or not all(map(str.strip, texts)):
+                for number, text in enumerate(texts, first):
+                    yield from lines_in(number, text + "\n")
+            else:  # as most are, and then no line needs a look of its own
+                yield from map(Line._make, zip(count(first), texts, repeat(True)))
+            first += len(texts)
+            yield from lines_in(first, last)
 
 
 def lines_in(number: int, text: str) -> Iterator[Line]:
@@ -164,6 +178,9 @@ def join_quoted(lines: Iterable[Line]) -> Iterator[Line]:
     """A spreadsheet's cell may hold line breaks. A quote that is never closed joins nothing."""
     held: list[Line] = []
     for line in lines:
+        if not held and '"' not in line.text:
+            yield line
+            continue
         if held and _CLOSES_QUOTE.match(line.text) and line.number != held[-1].number:
             text = " ".join(each.text for each in (*held, line))
             line, held = Line(held[0].number, text, line.finished), []

@@ -185,7 +185,9 @@ class BrokerLink:
     async def _update_subscriptions(self, client: Client) -> None:
         self._resubscribe = False
         before, self._subscribed = self._subscribed, self._wanted.union(self._unechoed)
-        for topic in await client.subscribe(sorted(self._subscribed - before)):
+        # A retained attribute, such as Homie's `$unit`, must come before the value that it is of.
+        new = sorted(self._subscribed - before, key=lambda topic: ("/$" not in topic, topic))
+        for topic in await client.subscribe(new):
             self._throttle.warn("subscribe", refused_subscription(topic, self.address))
         await client.unsubscribe(sorted(before - self._subscribed))
 

@@ -16,7 +16,7 @@ class TableOptions(Options):
         None, "Whether the table has a header. Default: detect."
     )
     missing: str | None = option(
-        None, "Numbers that stand for no reading, such as -127,85; `none` counts -999 and its like."
+        None, "Numbers that stand for no reading, from any source; `none` counts -999 and its like."
     )
     where: str | None = option(None, "COLUMN=VALUE[,...] keeps only those rows; * is any text.")
 

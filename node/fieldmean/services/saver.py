@@ -20,11 +20,18 @@ class Saver:
         self,
         options: MemberOptions,
         traits: SourceTraits,
+        missing: str | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         traits = traits._replace(max_silence_s=options.max_silence or traits.max_silence_s)
         self.intake = intake = Intake(
-            Calibration(options), traits, clock(), options.window, options.weigh_by, options.despike
+            Calibration(options),
+            traits,
+            clock(),
+            options.window,
+            options.weigh_by,
+            options.despike,
+            missing,
         )
         self.sensor = intake.sensor
         self.on_change: Callable[[], None] = lambda: None  # a reading, a warning, or going out

@@ -44,7 +44,7 @@ async def run_node(options: NodeOptions) -> None:
 
 def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Awaitable[None]]]]:
     source = open_source(options, options.id)
-    saver = Saver(options, source.traits)
+    saver = Saver(options, source.traits, options.missing)
     service = NodeService(options, saver.sensor, wait=options.lockstep)
     if isinstance(source, ReplaySource):
         _replay(source, saver)

@@ -11,7 +11,7 @@ from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
-from fieldmean.core.readings.events import Event, Fault
+from fieldmean.core.readings.events import Event, Fault, Unrelated
 from fieldmean.options.source import SourceOptions
 from fieldmean.sources.base import LiveSource
 from fieldmean.sources.payloads.reader import PayloadReader
@@ -69,4 +69,4 @@ class CommandSource(LiveSource):
                 await asyncio.wait_for(process.communicate(), 1)
         self._reader.forget_report()
         event = self._reader.read("", output)
-        return event or Fault(f"{self._words[0]} printed nothing")
+        return event if event != Unrelated("") else Fault(f"{self._words[0]} printed nothing")

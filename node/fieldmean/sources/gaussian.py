@@ -38,7 +38,9 @@ class GaussianSource(ReplaySource):
             )
         self._key = sample_key(seed, node)
         self.true_mean = self._mean
-        self.traits = SourceTraits(f"gaussian:{self._mean},{self._deviation}", "", math.inf)
+        self.traits = SourceTraits(
+            f"gaussian:{self._mean},{self._deviation}", "", math.inf, knows_codes=True
+        )
 
     def events(self, start: int) -> Iterator[Event]:
         for index in itertools.count(start + 1):

@@ -6,13 +6,16 @@ import time
 from collections.abc import AsyncGenerator
 
 from fieldmean.core.errors import FieldmeanError
+from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.readings.events import Event, Fault
+from fieldmean.files.text import decode_bytes
 from fieldmean.mqtt.connection import Connection, is_filter
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.sources.base import LiveSource
 from fieldmean.sources.payloads.availability import Availability, is_online
 from fieldmean.sources.payloads.reader import PayloadReader
+from fieldmean.sources.payloads.senders import homie
 
 _BACKLOG = 256
 
@@ -29,7 +32,7 @@ class MqttSource(LiveSource):
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
         self._overflowed = False
         self._connection = Connection(options.sensors_broker(), node, self)
-        self._connection.subscribe_to([topic, *watched])
+        self._connection.subscribe_to([*homie.unit_topics(topic, watched), topic, *watched])
         traits = self._reader.traits(f"mqtt:{topic}", topic)
         self.traits = traits._replace(reports_on_change=True, speaks_unasked=True)
 
@@ -39,6 +42,11 @@ class MqttSource(LiveSource):
             text = payload.decode(errors="replace").strip()
             if topic != self._topic or (not text.isdigit() and is_online(text) is not None):
                 return self._availability.hear(topic, payload, time.monotonic())
+        is_attribute = topic != self._topic and "/$" in topic
+        if is_attribute and (units := homie.units_in(topic, decode_bytes(payload))) is not None:
+            if len(self._reader.units) < MAX_NODES:
+                self._reader.units |= units
+            return None
         event = self._reader.read(topic, payload, retained=retained)
         return self._availability.screen(event, time.monotonic())
 
@@ -63,7 +71,7 @@ class MqttSource(LiveSource):
                 yield self.event_of(*message)
                 if self._overflowed:
                     self._overflowed = False
-                    yield Fault("messages came faster than they could be read", is_of_value=False)
+                    yield Fault("messages came faster than they could be read", False, is_own=False)
         finally:
             running.cancel()
             with contextlib.suppress(asyncio.CancelledError, FieldmeanError):

@@ -20,7 +20,7 @@ class Lines:
         self._unfinished = self._block = ""
 
     def feed(self, text: str) -> Iterator[str]:
-        *lines, self._unfinished = re.split("[\r\n]", self._unfinished + text)
+        *lines, self._unfinished = re.split("[\r\n\0]", self._unfinished + text)
         if len(self._unfinished) > MAX_MESSAGE_BYTES:
             self._unfinished = "an overlong line "
         for line in filter(str.strip, lines):

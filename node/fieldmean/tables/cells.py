@@ -1,5 +1,6 @@
 """What one cell or message holds: a number with its unit, a time, a missing value, or text."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -27,6 +28,7 @@ _NUMBER = re.compile(
 _ACCOUNTING_MINUS = re.compile(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$")
 _FAULT = re.compile(r"[-+]?inf(inity)?|err(or)?|fail(ed)?|timeout|ovf", re.IGNORECASE)
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{3}})+") for mark in ".,"}
+_DIGITS_ALIKE = bytes.maketrans(b"023456789", b"1" * 9)
 _OTHER_MARK = {".": ",", ",": "."}
 _MONTH = r"(?:jan|feb|m[aä]r|apr|ma[yi]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-z]*\.?"
 DATE = (
@@ -95,7 +97,17 @@ def is_time(cell: str) -> bool:
 def kind_of(cell: str) -> Kind:
     if _PLAIN.fullmatch(cell) and cell not in _MISSING:
         return "number"
-    if is_missing(cell) or _FAULT.fullmatch(cell):
+    return "missing" if cell.lower() in _MISSING else _kind_of_shape(shape_of(cell))
+
+
+def shape_of(text: str) -> bytes:
+    """With every digit alike. A file has few shapes, so each is judged once."""
+    return text.encode(errors="replace").translate(_DIGITS_ALIKE)
+
+
+@functools.lru_cache(1024)
+def _kind_of_shape(shape: bytes) -> Kind:
+    if is_missing(cell := shape.decode()) or _FAULT.fullmatch(cell):
         return "missing"
     if is_time(cell):
         return "time"

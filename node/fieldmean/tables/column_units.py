@@ -46,7 +46,7 @@ class ColumnUnits:
         name, below = self._names[column], self._layout.units[column]
         if below and (unit := unit_in_name(f"({below}) {name}")):
             return unit
-        unit = unit_in_name(name)
+        unit = unit_in_name(name) or unit_in_name(self._layout.captions.get(column, ""))
         if len(unit) == 1 and unit.isalpha() and name.endswith(unit):
             # temp_a, temp_b and temp_c are three sensors, not a unit.
             earlier = {"a", "b", chr(ord(unit.lower()) - 1)} - {unit.lower()}

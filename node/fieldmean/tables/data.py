@@ -11,6 +11,7 @@ from fieldmean.core.readings.events import Reading
 from fieldmean.options.tables import DataOptions
 from fieldmean.runtime.logs import log
 from fieldmean.tables import long, wide
+from fieldmean.tables.labels import Labels
 from fieldmean.tables.names import NodeNames
 from fieldmean.tables.rows import Row
 from fieldmean.tables.table import Table
@@ -31,17 +32,32 @@ class DataFile:
         self._names = NodeNames()
         self._units: dict[str, str] = {}  # each with the first node that has it
         self._clash = ""
-        self._check: long.SeriesCheck | None = None
-        self._id_column = self._find_id_column()
+        self._doubts: set[str] = set()
+        given = [table.find(options.column)] if options.column else []
+        named = table.find(options.id_column, "--id-column") if options.id_column else None
+        values = given or [column for column in long.value_columns(table) if column != named]
+        if options.node_columns and named is None:
+            values = table.find_all(options.node_columns, "--node-columns")
+        labels = Labels(table, values)
+        for row in table.rows() if labels.seen else ():
+            labels.note(row.cells)
+        texts = labels.varied(labels.texts) or labels.texts
+        has_one_value = given or len(table.roles.readings) == 1
+        ids = labels.id_columns() + (texts if len(texts) == 1 and has_one_value else [])
+        self._id_column = named if named is not None or options.node_columns or not ids else ids[0]
+        long.require_one_quantity(labels, self._id_column, is_told=named is not None)
         if self._id_column is not None:
-            self._columns = [self._open_long(self._id_column)]
-        elif options.column:
+            self._columns = [self._open_long(self._id_column, given)]
+        elif given:
             raise FieldmeanError(
                 f"--column picks the values of a long table: {path} needs --id-column, "
                 "or else --node-columns in place of --column"
             )
         else:
-            self._columns = wide.node_columns(table, options.node_columns)
+            self._columns = wide.node_columns(
+                table, options.node_columns, labels.varied(labels.columns)
+            )
+            self._doubts.add(long.advice_on_sensors(labels))
 
     @property
     def unit(self) -> str:
@@ -66,22 +82,9 @@ class DataFile:
             self._has_reported = True
             self._report()
 
-    def _find_id_column(self) -> int | None:
-        table, options = self.table, self._options
-        if options.id_column:
-            return table.find(options.id_column, "--id-column")
-        if options.node_columns:
-            return None
-        if (column := long.find_id_column(table)) is not None:
-            return column
-        labels = long.label_columns(table)
-        has_one_value = options.column or len(table.roles.readings) == 1
-        return labels[0] if len(labels) == 1 and has_one_value else None
-
-    def _open_long(self, id_column: int) -> int:
-        table, wanted = self.table, self._options.column
-        column = table.find(wanted) if wanted else long.find_value_column(table, id_column)
-        self._check = long.SeriesCheck(table, id_column, column)
+    def _open_long(self, id_column: int, given: list[int]) -> int:
+        table = self.table
+        column = given[0] if given else long.find_value_column(table, id_column)
         ids, values = table.listing([id_column]), table.listing([column])
         log.info("%s: took the nodes from %s, and their readings from %s", table.path, ids, values)
         roles = table.roles
@@ -119,18 +122,15 @@ class DataFile:
             return None
         if not self._has_reported:
             self._units.setdefault(unit, node)
-            if self._check:
-                self._check.note(row, number.unit or self._calibration.stated.get(node, ""))
+            self._doubts.add(number.doubt)
             if unit and unit != self.unit and not self._clash:
                 self._clash = f"line {row.line}: {unit} cannot be averaged with {self.unit}"
         return reading
 
     def _report(self) -> None:
         path = self.table.path
-        if self._check:
-            self._check.require_one_quantity()
         if self._clash:
-            flag = "rows with --where" if self._check else "columns with --node-columns"
+            flag = "columns with --node-columns" if self._id_column is None else "rows with --where"
             raise FieldmeanError(f"{path}, {self._clash}; pick {flag}")
         if self.table.skips.counts:
             log.info("%s: %s", path, self.table.skips)
@@ -139,5 +139,5 @@ class DataFile:
                 "%s: %s states no unit, and is taken to be in %s; --unit names another",
                 *(path, self._units[""], self.unit),
             )
-        if self._calibration.doubt:
-            log.warning("%s: %s", path, self._calibration.doubt)
+        for doubt in sorted({*self._doubts, self._calibration.doubt} - {""}):
+            log.warning("%s: %s", path, doubt)

@@ -1,6 +1,7 @@
 """The rows above a table's data: titles, the header, and what loggers write under it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,12 +22,14 @@ _DECLARED_UNIT = re.compile(rf"\b{UNIT_WORD}\s*[:=]?\s+(\S+(?: [CF])?)$", re.IGN
 class Above(NamedTuple):
     cells: list[str]
     is_comment: bool
+    text: str = ""
 
 
 class Heading(NamedTuple):
     names: list[str]  # empty without a header
     units: list[str]  # from a row of units
     declared_unit: str  # from a line such as `Unit: °F`
+    captions: dict[int, str]  # what a further row of the heading says of a column
 
 
 def find_heading(rows: Sequence[Above], kinds: Sequence[Kind], *, is_spaced: bool) -> Heading:
@@ -46,11 +49,34 @@ def find_heading(rows: Sequence[Above], kinds: Sequence[Kind], *, is_spaced: boo
             is_labelled = units and re.fullmatch(f"{UNIT_WORD}:?", units[0], re.IGNORECASE)
             header, units = row, units if is_labelled and len(units) == len(cells) else []
     declared = (_DECLARED_UNIT.search(_as_words(row.cells)) for row in rows if row is not header)
+    captions: dict[int, str] = {}
+    for row in rows if header.cells else ():
+        if row is not header and row.cells != units and not row.is_comment:
+            said = _above_words(row, header) if is_spaced else dict(enumerate(row.cells))
+            if sum(bool(said.get(c)) for c, kind in enumerate(kinds) if kind == "number") > 1:
+                captions |= {c: f"{captions.get(c, '')} {text}".strip() for c, text in said.items()}
+    counts = Counter(header.cells)  # `Temp` twice, under `Hi` and `In`
     return Heading(
-        header.cells,
+        [
+            f"{captions.get(c, '') * (counts[n] > 1)} {n}".strip()
+            for c, n in enumerate(header.cells)
+        ],
         [unit.strip("()[]") for unit in units],
         next((found[1] for found in declared if found and is_unit(found[1])), ""),
+        captions,
     )
+
+
+def _above_words(row: Above, header: Above) -> dict[int, str]:
+    """Between spaces, a word belongs to the name that begins or ends where it does."""
+    names, said = list(re.finditer(r"\S+", header.text)), {}
+    places = {edge: c for c, name in enumerate(names) for edge in (name.start(), -name.end())}
+    for word in re.finditer(r"\S+", row.text):
+        said[places.get(-word.end(), places.get(word.start(), -1))] = word[0]
+    if -1 not in said and len(said) == len(row.cells) and len(names) == len(header.cells):
+        return said
+    is_needed = len(set(header.cells)) < len(header.cells) >= len(row.cells)
+    return dict(enumerate(row.cells, len(header.cells) - len(row.cells))) if is_needed else {}
 
 
 def is_row_of_units(row: list[str], header: Sequence[str]) -> bool:

@@ -32,11 +32,17 @@ class Layout:
     names: tuple[str, ...]  # empty without a header
     units: tuple[str, ...]  # from a row of units under the header
     declared_unit: str  # from a line above it
+    captions: dict[int, str]  # from a further row of the heading
     first_row: int  # how many lines come before the data
     rows: tuple[list[str], ...]  # the first rows of data
 
     def heading(self, column: int) -> str:
         return self.names[column] if self.names else ""
+
+    def about(self, column: int) -> str:
+        """All that the heading's rows say of a column."""
+        caption, name = self.captions.get(column, ""), self.heading(column)
+        return name if name.startswith(caption) else f"{caption} {name}"
 
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row) and row[column]]
@@ -108,7 +114,7 @@ class _Trial:
 
     def __init__(self, texts: list[str], dialect: Dialect, options: TableOptions) -> None:
         self.dialect, self.delimiter = dialect, dialect.delimiter
-        self._header = options.header
+        self._header, self._texts = options.header, texts
         self._comments = [is_comment(text) for text in texts]
         self._rows = [
             dialect.split(_COMMENT_MARK.sub("", text) if comment else text)
@@ -135,7 +141,7 @@ class _Trial:
             self._first = min(self._first + 1, len(texts))
         self._heading = self._find_heading()
         if self._header == "no":
-            self._heading = self._heading._replace(names=[], units=[])
+            self._heading = self._heading._replace(names=[], units=[], captions={})
         self.names = self._heading.names
         self.data = [self._rows[i] for i in live if i >= self._first and any(self._rows[i])]
         # Rows that have a value, and in which no cell looks like several that failed to split.
@@ -159,6 +165,7 @@ class _Trial:
             names=(*self.names, *([""] * width))[:width] if self.names else (),
             units=(*self._heading.units, *([""] * width))[:width],
             declared_unit=self._heading.declared_unit,
+            captions=self._heading.captions,
             first_row=self._first,
             rows=tuple(self.data),
         )
@@ -178,7 +185,7 @@ class _Trial:
         return len(row) == len(self.kinds) and (has_reading or pairs[0] == ("time", "time"))
 
     def _find_heading(self) -> Heading:
-        above = list(map(Above, self._rows[: self._first], self._comments))
+        above = list(map(Above, self._rows[: self._first], self._comments, self._texts))
         return find_heading(above, self.kinds, is_spaced=self.dialect.is_spaced)
 
     def _refuse_doubtful_header(self, above: list[str], line: int) -> None:

@@ -31,11 +31,12 @@ class NodeNames:
 
 
 def node_id(name: str, fallback: str = "") -> str:
-    """`Living room (°C)` becomes `Living_room`. A name with `/`, `+` or `#` is refused."""
+    """`Living room (°C)` becomes `Living_room`. With no `fallback`, the name must be that of
+    a running node, and cannot hold `/`, `+` or `#`."""
     if is_id(name):
         return name
     bare = _without_unit(name)
-    if re.search("[/+#]", bare):
+    if re.search("[/+#]", bare) and not fallback:
         raise FieldmeanError(
             f"{name[:80]!r} is not a valid id, as MQTT reserves '/', '+' and '#': rename it"
         )
@@ -49,7 +50,7 @@ def node_id(name: str, fallback: str = "") -> str:
             f"an id needs Latin letters (ASCII A to Z) or digits, and {name[:80]!r} {what}: "
             "rename it"
         )
-    return check_id(plain or name)
+    return check_id(plain[:64] or name)
 
 
 def _is_foreign(word: str) -> bool:

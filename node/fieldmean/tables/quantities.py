@@ -1,15 +1,22 @@
 """Whether the series in a table all measure one thing, so that their mean means something."""
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import Generic, NamedTuple, TypeVar
 
-from fieldmean.core.units import are_different_quantities, quantity_of, unit_in_name
+from fieldmean.core.units import quantity_of, unit_in_name
 from fieldmean.tables.words import words_of
 
 Key = TypeVar("Key", bound=Hashable)
 
 # Only where no other letter heads a column, as `a` to `z` would.
 _INITIALS = {"t": "temperature", "h": "humidity", "p": "pressure"}
+# These share their units.
+_SUBSTANCE = re.compile(
+    r"(?<![a-z])(pm ?(2[._,]?5|10|1|4)|e?co2|t?voc|no2|so2|o3|hcho)(?![a-z0-9])"
+)
+# What a device says of itself is seldom what is wanted.
+_ASIDES = ("battery", "signal")
 
 
 class Series(NamedTuple):
@@ -19,6 +26,8 @@ class Series(NamedTuple):
     @property
     def quantity(self) -> str:
         """An unknown unit stands for a quantity of its own."""
+        if substance := _SUBSTANCE.search(self.name.lower()):
+            return re.sub("[._, ]", "", substance[0])
         return quantity_of(self.name, self.unit) or self.unit
 
     @property
@@ -30,6 +39,9 @@ class Mixture(NamedTuple, Generic[Key]):
     first_group: list[Key]  # of one quantity
     description: str
 
+    def __str__(self) -> str:
+        return f"holds different quantities, which cannot be averaged together ({self.description})"
+
 
 def find_mixture(series: Mapping[Key, Series]) -> Mixture[Key] | None:
     """None if nothing says that the series measure different things."""
@@ -37,24 +49,26 @@ def find_mixture(series: Mapping[Key, Series]) -> Mixture[Key] | None:
     initials = _INITIALS if letters <= _INITIALS.keys() else {}
     groups: dict[str, list[Key]] = {}
     for key, each in series.items():
-        quantity = each.quantity or initials.get(each.name.lower(), "")
-        alike = (q for q in groups if q and quantity and not are_different_quantities(q, quantity))
-        groups.setdefault(next(alike, quantity), []).append(key)
+        groups.setdefault(each.quantity or initials.get(each.name.lower(), ""), []).append(key)
     # A name that tells nothing is most often a thermometer's, as `cellar` is beside `attic (°C)`.
     # Not so where the names differ only in their quantity, as `shed_temp` and `shed_ph` do.
-    if groups.keys() == {"", "temperature"}:
-        shared = set.intersection(*(each.words for each in series.values()))
-        if not any(_is_quantity(series[key].words - shared) for key in groups["temperature"]):
-            return None
-    elif len(groups) < 2:
+    for vague, known in (
+        ("", "temperature"),
+        ("percentage", "humidity"),
+        ("percentage", "moisture"),
+    ):
+        if groups.keys() == {vague, known}:
+            shared = set.intersection(*(each.words for each in series.values()))
+            if not any(_is_quantity(series[key].words - shared) for key in groups[known]):
+                return None
+    if len(groups) < 2:
         return None
     examples = (
         f"{series[keys[0]].name[:40]!r} is {quantity or 'something unnamed'}"
         for quantity, keys in list(groups.items())[:6]
     )
-    first = next(iter(groups))
-    if not first and len(groups[first]) == 1:  # one unnamed series is more often an id
-        first = next(filter(None, groups))
+    # Those with no name may well be of several quantities.
+    first = min(groups, key=lambda quantity: (quantity in _ASIDES, not quantity))
     return Mixture(groups[first], ", ".join(examples))
 
 

@@ -3,17 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from statistics import median_low
 from typing import NamedTuple
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import Conversion, conversion, is_unit
 from fieldmean.files.text import Line
-from fieldmean.tables.cells import is_time, kind_of
+from fieldmean.tables.cells import is_time, kind_of, shape_of
 from fieldmean.tables.heading import is_row_of_units
 from fieldmean.tables.layout import Layout
 from fieldmean.tables.splitting import is_comment
 
 TOO_MANY, TOO_FEW = "with too many fields", "with too few fields"
+_MOST_SHAPES = 512
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count"
     r"|std\.? ?(dev)?|mittelwert|gesamt|moyenne|eof|end( of \w+)?)\b[^_.-]*",
@@ -52,30 +54,54 @@ class RowReader:
         self._name, self._layout, self._is_keyed = name, layout, is_keyed
         self._names = [name.casefold() for name in layout.names]
         self._words = {name for name in self._names if kind_of(name) == "text"}
+        # The shapes of lines that have proved to be rows. Where a bare split does, what it lacks.
+        self._sound: dict[bytes, list[str] | None] = {}
         self._lines_above = layout.first_row
         self._width = len(layout.kinds)
+        # A logger may fill its last columns only once, as with its serial number.
+        self._usual = median_low([len(row) for row in layout.rows] or [0])
         self._order: list[int | None] | None = None  # where each column is under a later header
 
     def read(self, lines: Iterable[Line]) -> Iterator[Row]:
+        dialect = self._layout.dialect
         for line in lines:
+            number, text, finished = line
             if self._lines_above:
                 self._lines_above -= 1
                 continue
-            cells = self._layout.dialect.split(line.text)
-            if is_comment(line.text) and cells[0] != "#":
+            if (padding := self._sound.get(shape := shape_of(text))) is not None and finished:
+                yield Row(number, text.replace('"', "").split(dialect.delimiter) + padding, -1)
+                continue
+            cells = dialect.split(text)
+            if shape in self._sound:
+                yield self._row(line, cells)
+            elif is_comment(line.text) and cells[0] != "#":
                 self.skips.add("comment", line.number)
             elif (order := self._as_header(cells)) is not None:
-                self._order, self._width = order, len(cells)
+                self._order, self._width, self._sound = order, len(cells), {}
                 self.skips.add("repeated header", line.number)
             elif self._repeats_units(cells, line.number):
                 self.skips.add("repeated header", line.number)
             elif why := self._damage(cells):
                 self.skips.add(why, line.number)
             else:
-                yield self._row(line, cells)
+                row, plain = (
+                    self._row(line, cells[:]),
+                    text.replace('"', "").split(dialect.delimiter or "\n"),
+                )
+                is_plain = (
+                    dialect.delimiter and row.cut_at < 0 and not self._order and cells == plain
+                )
+                if len(self._sound) < _MOST_SHAPES and len(shape) < _MOST_SHAPES:
+                    self._sound[shape] = row.cells[len(cells) :] if is_plain else None
+                yield row
 
     def _row(self, line: Line, cells: list[str]) -> Row:
-        cut_at = len(cells) - 1 if len(cells) < self._width or not line.finished else -1
+        cut_at = (
+            len(cells) - 1
+            if len(cells) < min(self._width, self._usual) or not line.finished
+            else -1
+        )
         cells += [""] * (self._width - len(cells))
         if order := self._order:
             cut_at = order.index(cut_at) if cut_at in order else -1

@@ -1,19 +1,22 @@
 """A table of readings: its columns by name, its rows as a stream, and the number in a cell."""
 
-import contextlib
+import functools
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
 from pathlib import Path
+from statistics import median_low
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
+from fieldmean.core.readings.codes import Gate
 from fieldmean.core.readings.events import Fault, Reading
 from fieldmean.files.text import Line, read_lines
+from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.tables import TableOptions
 from fieldmean.tables.cells import AmbiguousError, DecimalStyle, is_missing, kind_of, parse_number
-from fieldmean.tables.codes import MissingCodes
 from fieldmean.tables.column_units import ColumnUnits
 from fieldmean.tables.layout import detect_layout
 from fieldmean.tables.roles import Roles
@@ -22,6 +25,7 @@ from fieldmean.tables.rows import Row, RowReader, Skips
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 30_000
 _MOST_LISTED = 40
+_MOST_KNOWN = 8192
 
 
 class Table:
@@ -29,7 +33,7 @@ class Table:
         """Given `lines`, those are all that there is so far, and the file is not opened."""
         require_regular(path)
         self.path = path
-        self._encoding, self._given_lines = options.encoding, lines
+        self._encoding, self._missing, self._given_lines = options.encoding, options.missing, lines
         if not (sample := first_lines(self._lines())):
             raise FieldmeanError(f"{path} is empty")
         try:
@@ -45,11 +49,18 @@ class Table:
             else DecimalStyle.shown_by(cells, layout.dialect.delimiter)
         )
         self.units = ColumnUnits(layout)
-        self._codes = MissingCodes(options.missing, self._all_values)
+        given = options if isinstance(options, CalibrationOptions) else CalibrationOptions()
+        names = (f"{layout.about(column)} {options.where or ''}" for column in range(self.width))
+        self._gates = [Gate(options.missing, name, given.scale) for name in names]
+        self._given_unit, self._shown = given.unit or "", set[int]()
+        self._known: list[dict[str, Reading]] = [{} for _ in self._gates]
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for column, name in enumerate(layout.names):
             self._by_name[_folded(name)].append(column)
-        self.wanted = self._parse_where(options.where or "")
+        self._where = options.where or ""
+        self.wanted = self._parse_where()
+        self._picks = functools.lru_cache(1024)(self._is_picked)
+        self._is_cut = functools.lru_cache(1024)(self._looks_cut)
         self.roles = Roles(layout, self.units, self.sample_values)
         is_filled = len(self.sample(0)) > 0.7 * len(layout.rows)
         self._is_keyed = self.width > 1 and 0 in self.roles.indexes and is_filled
@@ -69,6 +80,7 @@ class Table:
         found = [column for column in found if self.layout.names[column] == wanted] or found
         if not found and re.fullmatch("[0-9]{1,9}", key) and 1 <= int(key) <= self.width:
             return int(key) - 1
+        found = found or [c for c in range(self.width) if _folded(self.layout.about(c)) == key]
         found = found or [
             c for name, cs in self._by_name.items() if name.startswith(key) for c in cs
         ]
@@ -116,6 +128,12 @@ class Table:
             return f"column{plural} " + ", ".join(str(column + 1) for column in shown) + more
         return ", ".join(f"{column + 1} {self.name(column)[:30]!r}" for column in shown) + more
 
+    def where_flag(self, column: int, values: Iterable[str]) -> str:
+        """With the conditions that were given on other columns, as it replaces them."""
+        kept = [text for c, text in self._conditions() if c != column]
+        added = (f"{self._spelling(column)}={value}" for value in values)
+        return f"--where {shlex.quote(','.join([*kept, *added]))}"
+
     def rows(self, *, keyed: bool = True) -> Iterator[Row]:
         """The rows of data, from the top. Unless `keyed`, the first column may hold anything."""
         self._reader = self._new_reader(keyed=keyed)
@@ -123,7 +141,11 @@ class Table:
 
     def further_rows(self, lines: Iterable[Line]) -> Iterator[Row]:
         """The rows among lines that follow those read so far."""
-        for row in self._reader.read(lines):
+        rows = self._reader.read(lines)
+        return self._wanted_of(rows) if self.wanted else rows
+
+    def _wanted_of(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for row in rows:
             if self._is_wanted(row):
                 yield row
             else:
@@ -131,11 +153,13 @@ class Table:
 
     def reading(self, row: Row, column: int) -> Reading | Fault | None:
         """None if the cell holds no reading."""
-        cell = row.cells[column]
+        cell, known = row.cells[column], self._known[column]
+        if cell in known and column != row.cut_at:
+            return known[cell]
         if is_missing(cell):
             self.skips.add("missing value", row.line)
             return None
-        if column == row.cut_at and self._looks_cut(cell, column):
+        if column == row.cut_at and self._is_cut(cell, column):
             self.skips.add("cut short", row.line)
             return Fault(f"line {row.line}: {cell[:40]!r} looks cut short")
         try:
@@ -145,15 +169,20 @@ class Table:
             return Fault(f"line {row.line}: {error}")
         except AmbiguousError as error:
             raise AmbiguousError(f"{self.path}, line {row.line}: {error}") from None
-        if self._codes.is_code(column, number.value):
+        if reading := self._ordinary(number, row, column):
+            return reading
+        unit, gate = number.unit or self.units.of(column, row.cells), self._gates[column]
+        if gate.is_code(number.value, unit or self._given_unit) or gate.doubt:
+            self._show_gates_every_value(column)
+        if gate.is_code(number.value, unit or self._given_unit):
             self.skips.add(f"missing value written as {number.value.normalize():f}", row.line)
             return None
-        return number if number.unit else Reading(number.value, self.units.of(column, row.cells))
+        return Reading(number.value, unit, doubt=gate.doubt)
 
     def sample_values(self, column: int) -> list[Decimal]:
         """The numbers in the first rows, without any that may stand for a missing one."""
-        values = (self._value(cell) for cell in self.sample(column))
-        return [v for v in values if v is not None and not self._codes.is_candidate(v)]
+        gate, numbers = Gate(self._missing, ""), map(self.number_in, self.sample(column))
+        return [each.value for each in numbers if each and not gate.is_suspect(each.value, "")]
 
     def _lines(self) -> Iterable[Line]:
         return self._given_lines or read_lines(self.path, self._encoding)
@@ -161,32 +190,54 @@ class Table:
     def _new_reader(self, *, keyed: bool = True) -> RowReader:
         return RowReader(str(self.path), self.layout, is_keyed=keyed and self._is_keyed)
 
-    def _value(self, cell: str) -> Decimal | None:
-        with contextlib.suppress(BadReadingError, AmbiguousError):
-            return None if is_missing(cell) else parse_number(cell, self.style).value
-        return None
+    def number_in(self, cell: str) -> Reading | None:
+        try:
+            return None if is_missing(cell) else parse_number(cell, self.style)
+        except FieldmeanError:
+            return None
 
-    def _all_values(self) -> Iterator[tuple[int, Decimal]]:
-        columns = [column for column, kind in enumerate(self.layout.kinds) if kind != "time"]
-        for row in filter(self._is_wanted, self._new_reader().read(self._lines())):
-            values = ((column, self._value(row.cells[column])) for column in columns)
-            yield from ((column, value) for column, value in values if value is not None)
+    def _ordinary(self, number: Reading, row: Row, column: int) -> Reading | None:
+        """With its unit; None if it may be a code. A sensor's values repeat, so some are kept."""
+        unit = number.unit or self.units.of(column, row.cells)
+        if self._gates[column].is_suspect(number.value, unit or self._given_unit):
+            return None
+        reading, known = Reading(number.value, unit), self._known[column]
+        if len(known) * self.width < _MOST_KNOWN and column not in self.units.unit_columns:
+            known[row.cells[column]] = reading
+        return reading
 
-    def _parse_where(self, text: str) -> dict[int, list[str]]:
-        wanted: dict[int, list[str]] = {}
-        for condition in re.split(",(?=[^,]*=)", text) if text else []:
-            name, equals, pattern = condition.partition("=")
-            if not equals:
+    def _show_gates_every_value(self, needed: int) -> None:
+        """Few tables need this extra pass. If a second column does, it is made for all."""
+        if needed not in self._shown:
+            self._shown = {*self.roles.numeric, needed} if self._shown else {needed}
+            for row in filter(self._is_wanted, self._new_reader().read(self._lines())):
+                for column in self._shown:
+                    cell = row.cells[column]
+                    if cell not in self._known[column] and (number := self.number_in(cell)):
+                        self._ordinary(number, row, column)
+
+    def _conditions(self) -> Iterator[tuple[int, str]]:
+        for condition in re.split(",(?=[^,]*=)", self._where) if self._where else []:
+            if "=" not in condition:
                 raise FieldmeanError(f"--where takes COLUMN=VALUE, not {condition!r}")
-            pattern = _folded(pattern).replace("[", "[[]")
-            wanted.setdefault(self.find(name, "--where"), []).append(pattern)
+            name = condition.partition("=")[0]
+            columns = (
+                [self.find(name, "--where")] if "," in name else self.find_all(name, "--where")
+            )
+            yield columns[0], condition
+
+    def _parse_where(self) -> dict[int, list[str]]:
+        wanted: dict[int, list[str]] = {}
+        for column, condition in self._conditions():
+            pattern = _folded(condition.partition("=")[2]).replace("[", "[[]")
+            wanted.setdefault(column, []).append(pattern)
         return wanted
 
     def _is_wanted(self, row: Row) -> bool:
-        return all(
-            any(fnmatchcase(_folded(row.cells[column]), pattern) for pattern in patterns)
-            for column, patterns in self.wanted.items()
-        )
+        return all(self._picks(column, row.cells[column]) for column in self.wanted)
+
+    def _is_picked(self, column: int, cell: str) -> bool:
+        return any(fnmatchcase(_folded(cell), pattern) for pattern in self.wanted[column])
 
     def _spelling(self, column: int) -> str:
         name, number = self.name(column), str(column + 1)
@@ -196,18 +247,27 @@ class Table:
         return f"{number}-{number}" if number in self._by_name else number
 
     def _looks_cut(self, cell: str, column: int) -> bool:
-        """In a row that ends early: is the last value less complete than all the others?"""
+        """In a row that ends early: is the last value the beginning of one like the others?"""
         others = [other for other in self.sample(column) if kind_of(other) == "number"]
         if cell in others:
             others.remove(cell)
-        return len(others) >= 5 and _tail(cell) < min(map(_tail, others))
+        if len(others) < 5:
+            return False
+        (digits, rest), parts = _parts(cell), list(map(_parts, others))
+        if least := min(len(end) for _, end in parts):
+            return len(rest) < least
+        sizes = [int(whole or 0) for whole, _ in parts]
+        size, usual = int(digits or 0), median_low(sizes)
+        is_shorter = not rest and len(digits) < min(len(whole) for whole, _ in parts)
+        return (
+            is_shorter and abs(size * 10 ** (len(str(usual)) - len(digits)) - usual) < usual - size
+        )
 
 
-def _tail(cell: str) -> tuple[int, int]:
-    """How much follows the whole part of a number, and how long that part is."""
-    whole = re.match(r"[-+]?([0-9]*)", cell)
-    assert whole
-    return len(cell) - whole.end(), len(whole[1])
+def _parts(cell: str) -> tuple[str, ...]:
+    """The whole part of a number, and all that follows it."""
+    found = re.match(r"[-+]?([0-9]*)(.*)", cell)
+    return found.groups() if found else ("", "")
 
 
 def _folded(name: str) -> str:

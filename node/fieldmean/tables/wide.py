@@ -5,20 +5,22 @@ from decimal import Decimal
 from statistics import median, median_low
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.units import are_different_quantities, is_unit, quantity_of
+from fieldmean.core.units import are_different_quantities, is_unit, leaps, quantity_of
 from fieldmean.runtime.logs import log
-from fieldmean.tables.long import label_columns
 from fieldmean.tables.quantities import Series, find_mixture
 from fieldmean.tables.table import Table
 
 
-def node_columns(table: Table, chosen: str | None) -> list[int]:
+def node_columns(table: Table, chosen: str | None, labels: list[int]) -> list[int]:
     if chosen:
         columns = table.find_all(chosen, "--node-columns")
         others = sorted(set(range(table.width)) - set(columns))
         left = dict.fromkeys(filter(table.sample, others), "not in --node-columns")
+        known = {c: each for c in columns if (each := _series(table, c)).quantity}
+        if mixture := find_mixture(known):
+            log.warning("%s: these seem to differ: %s", table.path, mixture.description)
     else:
-        columns, left = _judge(table)
+        columns, left = _judge(table, labels)
         _warn_of_sizes(table, columns)
     if columns:
         log.info("%s: took as nodes %s", table.path, table.listing(columns))
@@ -34,20 +36,17 @@ def report_left(table: Table, left: dict[int, str], advice: str = "") -> None:
         log.info("%s: left out %s%s", table.path, ", ".join(reasons), advice)
 
 
-def _judge(table: Table) -> tuple[list[int], dict[int, str]]:
+def _judge(table: Table, labels: list[int]) -> tuple[list[int], dict[int, str]]:
     roles = table.roles
     series = _with_bracketed_units({column: _series(table, column) for column in roles.readings})
     filled = {column: each for column, each in series.items() if table.sample_values(column)}
     if mixture := find_mixture(filled):
-        labels = [c for c in label_columns(table) if len(set(table.sample(c))) > 1]
-        labels += [c for c in filled if not filled[c].quantity and _may_be_ids(table.sample(c))]
         if_long = (
             f"; or if each row is one sensor's, give --id-column {table.spelling(labels[:1])} "
             f"--column {table.spelling(mixture.first_group[:1])}"
         )
         raise FieldmeanError(
-            f"{table.path} holds different quantities, which cannot be averaged together "
-            f"({mixture.description}): pick the columns of one, as with "
+            f"{table.path} {mixture}: pick the columns of one, as with "
             f"--node-columns {table.spelling(mixture.first_group)}{if_long * bool(labels)}"
         )
     if roles.doubtful:
@@ -68,12 +67,8 @@ def _judge(table: Table) -> tuple[list[int], dict[int, str]]:
     return [column for column in series if column not in other], roles.left | other
 
 
-def _may_be_ids(cells: list[str]) -> bool:
-    return 1 < len(set(cells)) <= len(cells) / 2 and all(map(str.isdigit, cells))
-
-
 def _series(table: Table, column: int) -> Series:
-    name, below = table.layout.heading(column), table.layout.units[column]
+    name, below = table.layout.about(column), table.layout.units[column]
     return Series(name or f"column {column + 1}", table.units.of(column) or below.strip("-"))
 
 
@@ -93,7 +88,7 @@ def _warn_of_sizes(table: Table, columns: list[int]) -> None:
     """Size proves nothing, as one sensor may be wrong, or on an oven."""
     samples = {column: values for column in columns if (values := table.sample_values(column))}
     sizes = {column: median(map(Decimal.copy_abs, values)) for column, values in samples.items()}
-    if any(map(table.units.of, sizes)) or len(sizes) < 2:
+    if any(table.units.of(c) or leaps(quantity_of(table.name(c))) for c in sizes) or len(sizes) < 2:
         return
     limit = max(10 * median_low(sizes.values()), Decimal(100))
     if large := [column for column, size in sizes.items() if size > limit]:

@@ -1,5 +1,6 @@
 """The words of a heading, and the one list of those that name a clock or a counter."""
 
+import functools
 import re
 import unicodedata
 
@@ -33,6 +34,7 @@ def names_an_index(name: str) -> bool:
     return _INDEX.fullmatch(name.lower().replace("_", " ")) is not None
 
 
+@functools.lru_cache(256)
 def words_of(name: str) -> str:
     """`entryID (n)` gives `entry id`."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*", "", name[:200]))

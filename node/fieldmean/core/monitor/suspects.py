@@ -1,14 +1,15 @@
 """Which sensors are far from the rest.
 
 A sensor must be far in two ways: against the spread of the others, and against what differs from
-room to room. The first alone would accuse any cellar among rooms that happen to agree.
+room to room. The first alone would accuse any cellar among rooms that happen to agree. In a
+quantity such as power, no difference is beyond the ordinary.
 """
 
 from collections.abc import Mapping
 from statistics import median
 
 from fieldmean.core.ids import natural_order
-from fieldmean.core.units import CELSIUS
+from fieldmean.core.units import CELSIUS, leaps, quantity_of_unit
 
 _LEAST_NODES = 3
 _DEVIATIONS = 8  # median absolute ones; over 5 standard deviations of normal noise
@@ -18,7 +19,7 @@ _ORDINARY_QUANTA = 1500
 
 
 def suspects(means: Mapping[str, float], unit: str, resolution: float) -> tuple[str, ...]:
-    if len(means) < _LEAST_NODES:
+    if len(means) < _LEAST_NODES or leaps(quantity_of_unit(unit)):
         return ()
     centre = median(means.values())
     spread = median(abs(mean - centre) for mean in means.values())

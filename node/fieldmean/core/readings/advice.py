@@ -4,7 +4,7 @@ from fieldmean.core.errors import printable
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_TEXT
 from fieldmean.core.readings.scale_watch import ScaleWatch
-from fieldmean.core.units import CELSIUS, quantity_of
+from fieldmean.core.units import leaps, quantity_of
 
 _DIRECTIONS = (
     "directions cannot be averaged this way: 350° and 10° give 180°. "
@@ -20,13 +20,14 @@ class Advice:
         self._name = name
         self._standing: dict[str, str] = {}
         self._unlogged: list[tuple[str, str]] = []
-        self._scale = ScaleWatch()
+        self._scale: ScaleWatch | None = None
         self._unit: str | None = None
+        self._text = ""
         self._untaken = 0
         self._patience = 1  # how many messages in a row may go untaken without a word
 
     def __str__(self) -> str:
-        return printable("; ".join(filter(None, self._standing.values())))[:MAX_TEXT]
+        return self._text
 
     def warn(self, kind: str, text: str) -> None:
         self._unlogged.append((kind, text))
@@ -38,9 +39,12 @@ class Advice:
 
     def note(self, kind: str, text: str) -> None:
         """Give the advice of this kind, or with no text, take it back. It is logged when new."""
-        if text and not self._standing.get(kind):
+        if text == (before := self._standing.get(kind, "")):
+            return
+        if not before:
             self.warn(kind, text)
         self._standing[kind] = text
+        self._text = printable("; ".join(filter(None, self._standing.values())))[:MAX_TEXT]
 
     def untaken(self, cause: str, *, is_logged: bool = False) -> None:
         """A cause that has a log line of its own is not repeated for a stray message."""
@@ -57,7 +61,10 @@ class Advice:
 
     def see(self, reading: int, unit: str) -> None:
         if unit != self._unit:
-            self._unit, self._scale = unit, ScaleWatch()
-            self.note("direction", _DIRECTIONS * (quantity_of(self._name, unit) == "direction"))
-        self._scale.see(reading / ONE, may_be_temperature=unit in ("", CELSIUS))
-        self.note("scale", self._scale.warning)
+            self._unit = unit
+            quantity = quantity_of(self._name, unit)
+            self._scale = None if leaps(quantity) else ScaleWatch(unit, quantity == "temperature")
+            self.note("direction", _DIRECTIONS * (quantity == "direction"))
+            self.note("scale", "")
+        if self._scale and self._scale.see(reading / ONE):
+            self.note("scale", self._scale.warning)

@@ -8,9 +8,11 @@ from typing import Protocol
 
 from fieldmean.core import units
 from fieldmean.core.errors import BadReadingError, FieldmeanError
-from fieldmean.core.fixed import exact, to_fixed
+from fieldmean.core.fixed import ONE, divide_half_up, exact, to_fixed
+from fieldmean.core.limits import MAX_MAGNITUDE
 from fieldmean.core.units import Conversion
 
+_LARGEST, _ABSOLUTE_ZERO = MAX_MAGNITUDE * ONE, to_fixed(units.ABSOLUTE_ZERO_C)
 _PREFIX_STEPS = frozenset(Fraction(10) ** power for power in (-6, -3, 3, 6))
 
 
@@ -33,10 +35,18 @@ class Calibration:
         self.unit = units.canonical_unit(options.unit or "")
         self.doubt = ""  # what only the user can settle
         self._options = options
+        self.scale = options.scale
         self._scale, self._offset = Fraction(options.scale), Fraction(options.offset)
         self.stated: dict[str, str] = {}  # the last unit of each sensor
-        # Exact arithmetic is slow, and a sensor's values repeat.
-        self._known = functools.lru_cache(1024)(self._calibrate)
+        self._line = functools.lru_cache(64)(self._line_for)
+        self._limits = [
+            None if end is None else to_fixed(Fraction(end)) for end in (options.min, options.max)
+        ]
+
+    @property
+    def bare_unit(self) -> str:
+        """That of a reading which states none."""
+        return self._options.unit or self.stated.get("", "")
 
     def __str__(self) -> str:
         """Equal for two calibrations whose readings may be averaged together."""
@@ -48,21 +58,28 @@ class Calibration:
         stated holds until it states another."""
         if not self._options.unit:
             unit = self.stated[sensor] = unit or self.stated.get(sensor, "")
-        fixed, unit = self._known(str(number), unit, self.unit)
+        slope, shift, divisor, unit = self._line(unit, self.unit)
+        top, bottom = exact(number)
+        fixed = divide_half_up(top * slope + bottom * shift, bottom * divisor)
+        low, high = self._limits
+        if abs(fixed) > _LARGEST:
+            raise BadReadingError(f"{fixed / ONE:.6g} is beyond the limit of ±{MAX_MAGNITUDE:.0e}")
+        if low is not None and fixed < low:
+            raise BadReadingError(f"{fixed / ONE:g} is below --min {self._options.min}")
+        if high is not None and fixed > high:
+            raise BadReadingError(f"{fixed / ONE:g} is above --max {self._options.max}")
+        if unit == units.CELSIUS and fixed < _ABSOLUTE_ZERO:
+            raise BadReadingError(f"{fixed / ONE:g} °C is below absolute zero")
         self.unit = self.unit or unit
         return fixed, unit
 
-    def _calibrate(self, number: str, stated: str, target: str) -> tuple[int, str]:
-        options, value = self._options, exact(Decimal(number)) * self._scale + self._offset
-        value, unit = units.convert(value, self._unit_once_scaled(stated), target)
-        fixed = to_fixed(value)
-        if options.min is not None and value < options.min:
-            raise BadReadingError(f"{float(value):g} is below --min {options.min}")
-        if options.max is not None and value > options.max:
-            raise BadReadingError(f"{float(value):g} is above --max {options.max}")
-        if unit == units.CELSIUS and value < units.ABSOLUTE_ZERO_C:
-            raise BadReadingError(f"{float(value):g} °C is below absolute zero")
-        return fixed, unit
+    def _line_for(self, stated: str, target: str) -> tuple[int, int, int, str]:
+        """Every step is linear, so all are one line: in integers, as fractions are slow."""
+        unit = self._unit_once_scaled(stated)
+        shift, result = units.convert(self._offset, unit, target)
+        slope = units.convert(self._offset + self._scale, unit, target)[0] - shift
+        divisor = math.lcm(slope.denominator, shift.denominator)
+        return int(slope * divisor * ONE), int(shift * divisor * ONE), divisor, result
 
     def _unit_once_scaled(self, stated: str) -> str:
         """The source's unit, unless --scale and --offset have already turned it into another."""

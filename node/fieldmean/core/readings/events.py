@@ -16,12 +16,15 @@ class Fault(NamedTuple):
     cause: str
     is_of_value: bool = True  # the sensor's own word, and not a broken, old or foreign message
     is_outage: bool = False  # the sensor says that it is out of service
+    is_own: bool = True  # from the device that is read, for all that can be told
+    doubt: str = ""
 
 
 class Unrelated(NamedTuple):
     """A message that holds nothing for this node, such as a partial update."""
 
-    cause: str
+    cause: str  # empty if there is nothing to report
+    is_own: bool = True
 
 
 class Rival(NamedTuple):
@@ -29,12 +32,14 @@ class Rival(NamedTuple):
 
     cause: str
     persists: bool  # so that neither can be trusted to be the one meant
+    has_mixed: bool = False  # it has come to light late, so the samples so far are of both
 
 
 class Gone(NamedTuple):
     """The sensor is known to be dead, until its next reading."""
 
     cause: str
+    doubt: str = ""
 
 
 Event = Reading | Fault | Unrelated | Rival | Gone | None
@@ -48,3 +53,4 @@ class SourceTraits(NamedTuple):
     max_silence_s: float = 2 * 3600.0  # battery sensors may report once an hour
     reports_on_change: bool = False
     speaks_unasked: bool = False  # so a long silence is normal, and only its own word tells more
+    knows_codes: bool = False  # it has more to judge a number such as -127 by than earlier readings

@@ -10,6 +10,7 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.fixed import ONE, divide_half_up
 from fieldmean.core.readings.advice import Advice
 from fieldmean.core.readings.calibration import Calibration
+from fieldmean.core.readings.codes import Gate
 from fieldmean.core.readings.despike import Despiker, median
 from fieldmean.core.readings.events import (
     Event,
@@ -39,6 +40,7 @@ class Intake:
         window: str = "all",
         weigh_by: Literal["time", "samples"] | None = None,
         despike: int = 1,
+        missing: str | None = None,
     ) -> None:
         self._calibration, self._traits = calibration, traits
         self._window = Window.parse(window)
@@ -47,7 +49,10 @@ class Intake:
         if self._weigh_by == "time" and self._window.count:
             raise FieldmeanError("--weigh-by time needs a duration, such as --window 5m, or `all`")
         self._despiker, self._outage = Despiker(despike), Outage()
+        self._gate = Gate(missing, traits.name, calibration.scale)
+        self._gate.has_usual &= not traits.knows_codes
         self._device = ""
+        self._last_doubt: str | None = None
         self._restored_format = 0  # until a reading shows that the saved samples are of its kind
         self.sensor = Sensor(self._new_mean(), now, max_silence_s=traits.max_silence_s)
         self.advice = Advice(traits.name)
@@ -60,30 +65,35 @@ class Intake:
         self.tick(now)
         if isinstance(event, Reading):
             try:
-                taken = self._add(event, now)
+                if not (code := self._as_code(event)):
+                    taken = self._add(event, now)
+                event = code
             except BadReadingError as error:
                 event = Fault(str(error))
-        match event:
-            case Fault():
-                self._count_fault(event, now)
-            case Unrelated():
-                self.advice.untaken(event.cause)
-                if self.is_out:
-                    self.sensor.add_fault(event.cause)
-            case Rival():
-                self.advice.note("doubt", event.cause)
-                self.sensor.add_fault(event.cause)
-        if isinstance(event, Gone) or (isinstance(event, Rival) and event.persists):
-            self.sensor.withdraw(event.cause, now)
+        if event:
+            self._note(event, now)
         self.tick(now)
         return taken
+
+    def glance(self, reading: Reading) -> float | None:
+        """The value of a reading that a table has checked, which is not added to the mean. None if
+        there is anything to say of it, for which there is `take`."""
+        try:
+            value, unit = self._calibration.apply(reading.value, reading.unit)
+        except BadReadingError:
+            return None
+        if unit != self.sensor.unit or reading.doubt != self._last_doubt:
+            return None
+        self.advice.see(value, unit)
+        return value / ONE
 
     def tick(self, now: float) -> float:
         """Do what the passing of time asks for, and give the time at which it next will."""
         sensor = self.sensor
         if now >= self._outage.believed_at:
-            sensor.withdraw("the sensor says that it has no value", self._outage.believed_at)
-            self._outage = Outage()
+            if not self.is_out:
+                sensor.withdraw(self._outage.why, self._outage.believed_at)
+            self._outage.believed_at = math.inf
         if now >= (confirmed_at := self._confirms_at()):
             self._confirm(confirmed_at, now)
         was_out, self.is_out = self.is_out, bool(sensor.why_out(now))
@@ -137,19 +147,27 @@ class Intake:
         self._despiker = Despiker(self._despiker.size, saved.recent)
         self.is_out = self._despiker.is_outdated = bool(sensor.why_out(now))
 
+    def _as_code(self, reading: Reading) -> Fault | None:
+        if not self._gate.is_code(reading.value, reading.unit or self._calibration.bare_unit):
+            return None
+        cause = (
+            f"{reading.value} is a code for no reading; --missing none would count the usual ones"
+        )
+        return Fault(cause, is_outage=True)
+
     def _add(self, reading: Reading, now: float) -> bool:
         value, unit = self._calibration.apply(reading.value, reading.unit)
         sensor = self.sensor
         if not self._continues(reading, unit):
-            sensor.local, sensor.reading, self._device = self._new_mean(), None, reading.device
+            self._start_afresh(reading.device)
             sensor.read_in(unit)
-            self._despiker = Despiker(self._despiker.size)
         if way := unit != sensor.source_unit and conversion(unit, sensor.source_unit):
             value = way.of_sum(value)
         if reading.is_replayed and value in list(self._despiker.recent)[-1:]:
             return False  # counted before, and no sign of life
-        self._restored_format, self._outage = 0, Outage()
-        self.advice.taken(reading.doubt or self._calibration.doubt)
+        self._restored_format, self._last_doubt = 0, reading.doubt
+        self._outage.end(now)
+        self.advice.taken(reading.doubt or self._calibration.doubt or self._gate.doubt)
         if (steady := self._despiker.add(value, now)) is not None:
             sensor.add(steady, now)
             self.advice.see(steady, sensor.source_unit)
@@ -177,13 +195,35 @@ class Intake:
                 raise BadReadingError(f"it comes from another probe than {self._device}")
         return way is not None and reading.device == self._device
 
-    def _count_fault(self, fault: Fault, now: float) -> None:
-        self.sensor.add_fault(fault.cause)
-        self.advice.warn("reading", f"skipped a reading: {fault.cause}")
-        if self._traits.speaks_unasked:
-            self.advice.untaken(fault.cause, is_logged=True)
-            if fault.is_of_value and not self.is_out:
-                self._outage.add(now, is_declared=fault.is_outage)
+    def _start_afresh(self, device: str) -> None:
+        self.sensor.local, self.sensor.reading, self._device = self._new_mean(), None, device
+        self._despiker = Despiker(self._despiker.size)
+
+    def _note(self, event: Fault | Unrelated | Rival | Gone, now: float) -> None:
+        sensor, advice, is_unasked = self.sensor, self.advice, self._traits.speaks_unasked
+        match event:
+            case Fault():
+                sensor.add_fault(event.cause)
+                advice.warn("reading", f"skipped a reading: {event.cause}")
+                if is_unasked:
+                    advice.untaken(event.cause, is_logged=True)
+                if is_unasked and event.is_of_value and not self.is_out:
+                    self._outage.add_bad_value(now, is_declared=event.is_outage)
+            case Unrelated() if event.cause:
+                advice.untaken(event.cause)
+                if self.is_out:
+                    sensor.add_fault(event.cause)
+            case Rival():
+                advice.note("doubt", event.cause)
+                sensor.add_fault(event.cause)
+                if event.has_mixed:
+                    self._start_afresh(self._device)
+        if isinstance(event, Fault | Gone) and event.doubt:
+            advice.note("doubt", event.doubt)
+        if isinstance(event, Gone) or (isinstance(event, Rival) and event.persists):
+            sensor.withdraw(event.cause, now)
+        elif isinstance(event, Fault | Unrelated) and event.is_own and is_unasked:
+            self._outage.add_lacking(now)
 
     def _confirms_at(self) -> float:
         if self._weigh_by != "time":

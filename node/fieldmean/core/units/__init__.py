@@ -9,7 +9,10 @@ from fieldmean.core.units.conversion import (
     is_standardized,
 )
 from fieldmean.core.units.names import (
+    STATISTICS,
     are_different_quantities,
+    implied_unit,
+    leaps,
     quantity_in_name,
     quantity_of,
     unit_in_name,

@@ -38,13 +38,21 @@ _MEASURED_AS = {
     "length": ("rain rate",),
     "signal": ("level", "percentage"),
 }
+_STEADY = "temperature humidity moisture percentage pressure voltage battery signal level".split()
 _DISTINCT_PAIRS = frozenset("pa mb kw wh mv lx hz".split())
-_STATISTICS = frozenset("avg average mean min max median last now value".split())
+STATISTICS = frozenset("act avg average mean min max median last now value".split())
 # Weather stations run the unit into the name: tempf, temp2f, dewptf, baromrelin, windspeedmph.
 _RUN_IN = re.compile(
     r"(?:(?:soil|indoor|air|in|out)?temp(?:erature|in|out)?[0-9]*|dewpo?i?n?t|windchill|heatindex"
     r"|feelslike|airt)([cf])|barom(?:rel|abs)?(in|hpa)|wind(?:speed|gust)(mph|kmh)|[a-z]*rain(in|mm)"
 )
+# Ecowitt's keys that have a fixed unit, and do not spell it.
+_IMPLIED = {
+    r"tf_(ch[0-9]+|co2)": "°F",
+    r"maxdailygust|windspdmph_avg[0-9]+m": "mph",
+    r"rainratein|rrain_piezo": "in/h",
+    r"[ehdwmy]rain_piezo": "in",
+}
 _WORD = re.compile(r"[^\s,_/.:()\[\]-]+")
 _SEAM = re.compile(  # where a unit begins, inside a word
     r"(?<=[a-z]{2})(?=[hk]Pa$|kWh?$|(?<![hk])[A-Z])|(?<=[^\W_])(?=[°℃℉%])"
@@ -62,10 +70,16 @@ def quantity_in_name(name: str) -> str:
     return max(found)[2] if found else ""
 
 
+@functools.lru_cache(256)
 def quantity_of(name: str, unit: str = "") -> str:
     """What a named value measures, such as `temperature` or `humidity`; empty if nothing tells."""
     named, measured = quantity_in_name(name[:200]), quantity_of_unit(unit or unit_in_name(name))
     return named if not measured or (named and measured == "percentage") else measured
+
+
+def leaps(quantity: str) -> bool:
+    """Whether it is ordinary for one reading, or one sensor, to be many times another."""
+    return bool(quantity) and quantity not in _STEADY
 
 
 def are_different_quantities(a: str, b: str) -> bool:
@@ -74,16 +88,21 @@ def are_different_quantities(a: str, b: str) -> bool:
     return bool(a and b) and not alike
 
 
+def implied_unit(name: str) -> str:
+    return next((unit for key, unit in _IMPLIED.items() if re.fullmatch(key, name)), "")
+
+
 @functools.lru_cache(64)
 def unit_in_name(name: str) -> str:
     """The unit in `Temp (°F)`, `Temp, °C`, `Innen/°C`, `power_kW`, `wind_km_h` or `tempf`."""
-    name = name[:200]
+    if unit := implied_unit(name := name[:200]):
+        return unit
     for bracketed in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name):
         if is_unit(bracketed) or (find_unit(bracketed) and _fits(bracketed, name)):
             return str(bracketed)
     name = re.sub(r"[(\[].*", "", name).strip()
     words = _WORD.findall(name)
-    while len(words) > 1 and (words[-1].lower() in _STATISTICS or words[-1].isdigit()):
+    while len(words) > 1 and (words[-1].lower() in STATISTICS or words[-1].isdigit()):
         words.pop()
     if not words:
         return ""

@@ -28,7 +28,10 @@ _ROWS = {
         ("K kelvin kel", "1", ""),
         ("m°C millicelsius millidegc", "0.001", ""),
     ],
-    "percentage": [("% %rh rh% percent pct %r.h. %rf /100", "1", ""), ("‰ permille", "0.1", "")],
+    "percentage": [
+        ("% %rh rh% percent pct %r.h. %rf %EL /100", "1", ""),
+        ("‰ permille", "0.1", ""),
+    ],
     "pressure": [
         ("hPa mbar mb millibar millibars hectopascal hectopascals", "1", ""),
         ("Pa pascal pascals", "0.01", "kM"),
@@ -64,6 +67,7 @@ _ROWS = {
         ("mph mi/h", "0.44704", ""),
         ("kn kt kts knot knots", "463/900", ""),
         ("ft/s", "0.3048", ""),
+        ("yd/s", "0.9144", ""),
     ],
     "rain rate": [("mm/h mm/hr", "1", ""), ("in/h in/hr", "25.4", "")],
     "mass": [("g gram grams", "1", "mk"), ("lb lbs", "453.59237", "")],

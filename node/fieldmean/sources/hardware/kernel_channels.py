@@ -30,13 +30,14 @@ KINDS = {
         "in": Kind("voltage", _THOUSANDTH, "V"),
         "curr": Kind("current", _THOUSANDTH, "A"),
         "power": Kind("power", _THOUSANDTH**2, "W"),
+        "energy": Kind("energy", _THOUSANDTH**2, "J"),
         "fan": Kind("frequency", Decimal(1), "rpm"),
     },
 }
 QUANTITIES = ("temperature", "humidity", "pressure")
 # The channel that a quantity's name picks: the first of these that there is.
 _FIRST = {"iio": ("", "0", "_ambient"), "hwmon": ("1",)}
-_VALUE_FILE = re.compile(r"((?:in_)?[a-z]+)([0-9]*(?:_ambient|_object)?)_(?:input|raw)")
+_VALUE_FILE = re.compile(r"((?:in_)?[a-z]+)([0-9]*(?:_ambient|_object)?)_(?:input|raw|average)")
 
 
 class Channel(NamedTuple):
@@ -80,14 +81,19 @@ class Device(NamedTuple):
         return read_optional(self.folder / f"{channel.stem}_label")
 
     def pick(self, wanted: str) -> dict[str, Channel]:
-        """The channels with this name, number or label. A number alone is a temperature's."""
+        """The channels with this name, label or quantity. A number is a temperature's."""
         channels = self.channels()
         stem = re.sub("^in_|_input$|_raw$", "", f"temp{wanted}" if wanted.isdigit() else wanted)
         return {
             name: channel
             for name, channel in channels.items()
             if stem in (name, channel.stem.removeprefix("in_"))
-        } or {name: each for name, each in channels.items() if self.label(each).lower() == wanted}
+        } or {
+            name: channel
+            for name, channel in channels.items()
+            if self.label(channel).lower() == wanted
+            or (wanted == channel.kind.quantity and wanted not in QUANTITIES)
+        }
 
 
 def find_devices(bus: str) -> list[Device]:

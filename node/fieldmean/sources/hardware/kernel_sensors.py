@@ -9,7 +9,7 @@ from pathlib import Path
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits
 from fieldmean.options.source import SourceOptions
-from fieldmean.sources.hardware.kernel_channels import Channel, Device, find_devices
+from fieldmean.sources.hardware.kernel_channels import QUANTITIES, Channel, Device, find_devices
 from fieldmean.sources.hardware.kernel_drivers import (
     Raw,
     can_measure,
@@ -26,11 +26,12 @@ _ALARMS = {"{}_fault": "1", "{}_enable": "0", "fault_oc": "1", "fault_ovuv": "1"
 
 class KernelSource(PolledSource):
     def __init__(self, bus: str, name: str, options: SourceOptions) -> None:
-        super().__init__(SourceTraits(f"{bus}:{name} {options.channel}"), options)
+        super().__init__(SourceTraits(f"{bus}:{name} {options.channel}", options.channel), options)
         if (bus, options.channel) == ("hwmon", "pressure"):
             raise FieldmeanError("hwmon has no pressure channel")
         self._bus, self._name, self._options = bus, name.lower(), options
         self._has_read = False
+        self._takes_only = "channel" not in options.model_fields_set
 
     def read(self) -> Event:
         try:
@@ -71,6 +72,8 @@ class KernelSource(PolledSource):
         if len(found := device.pick(wanted)) > 1:
             choices = ", ".join(found)
             raise self._ambiguity(f"several channels are labelled {wanted}; pick one of {choices}")
+        if not found and self._takes_only and len(only := device.channels()) == 1:
+            found = {n: c for n, c in only.items() if c.kind.quantity not in QUANTITIES}
         if not found:
             has = ", ".join(device.channels()) or "none"
             raise BadReadingError(f"{device.name} has no {wanted} channel (it has: {has})")
@@ -103,6 +106,10 @@ class KernelSource(PolledSource):
         is_zero_dht = device.name.startswith("dht") and not raw.value
         if is_zero_dht and read_optional(device.folder / "in_humidityrelative_input") == "0":
             raise BadReadingError(f"{device.name} gave only zeros, which pass its checksum")
+        if device.name == "max31865" and raw.value in (0, 2**15 - 1):
+            raise BadReadingError(
+                "max31865 is at the end of its range: its probe is open or shorted"
+            )
         if device.name == "max31865" and not (raw.offset or self._options.offset):
             raise BadReadingError(
                 "max31865 gives a resistance, not a temperature: "
@@ -118,7 +125,8 @@ def _raw(folder: Path, channel: Channel) -> Raw:
                 return Decimal(read_attribute(path))
         return Decimal(default)
 
-    if (processed := folder / f"{channel.stem}_input").exists():
-        return Raw(Decimal(read_attribute(processed)))
+    for processed in (folder / f"{channel.stem}_{end}" for end in ("input", "average")):
+        if processed.exists():
+            return Raw(Decimal(read_attribute(processed)))
     value = Decimal(read_attribute(folder / f"{channel.stem}_raw"))
     return Raw(value, attribute("offset", 0), attribute("scale", 1))

@@ -58,7 +58,7 @@ def _thermocouple(scratchpad: bytes, probe: str) -> Reading | Fault:
 
 class OneWireSource(PolledSource):
     def __init__(self, probe: str, options: SourceOptions) -> None:
-        super().__init__(SourceTraits("w1"), options)
+        super().__init__(SourceTraits("w1", knows_codes=True), options)
         self._probe = probe.lower()
         if probe and not re.fullmatch(rf"({'|'.join(_FAMILIES)})-[0-9a-z]+", self._probe):
             raise FieldmeanError(

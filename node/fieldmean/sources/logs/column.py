@@ -1,8 +1,9 @@
 """The column of a table that `csv:` reads."""
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.runtime.logs import log
-from fieldmean.tables.long import find_id_column, where_flag
+from fieldmean.core.readings.events import Event, Reading
+from fieldmean.tables.labels import Labels
+from fieldmean.tables.long import advice_on_sensors, require_one_quantity
 from fieldmean.tables.table import Table
 
 
@@ -21,11 +22,11 @@ def pick_column(table: Table, wanted: str | None) -> int:
     raise FieldmeanError(f"{table.path}: pick one with --column: {table.listing(columns)}")
 
 
-def warn_of_several_sensors(table: Table) -> None:
-    if table.wanted or (column := find_id_column(table)) is None:
-        return
-    if len(set(ids := table.sample(column))) > 1:
-        advice = where_flag(table, column, ids[:1])
-        log.warning(
-            "%s mixes the rows of several sensors: pick one, as with %s", table.path, advice
-        )
+def judge(labels: Labels) -> str:
+    """Refuses rows of several quantities, and gives advice on those of several sensors."""
+    require_one_quantity(labels)
+    return advice_on_sensors(labels)
+
+
+def with_doubt(event: Event, doubt: str) -> Event:
+    return event._replace(doubt=doubt) if doubt and isinstance(event, Reading) else event

@@ -6,7 +6,7 @@ from collections.abc import AsyncGenerator, Iterator
 from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.core.readings.events import Event, Fault, SourceTraits
+from fieldmean.core.readings.events import Event, Fault, SourceTraits, Unrelated
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.source import SourceOptions
@@ -14,9 +14,10 @@ from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.tasks import in_daemon_thread
 from fieldmean.sources.base import LiveSource
 from fieldmean.sources.logs.bookmark import Bookmark
-from fieldmean.sources.logs.column import pick_column, warn_of_several_sensors
+from fieldmean.sources.logs.column import judge, pick_column, with_doubt
 from fieldmean.sources.logs.tail import FileTail
 from fieldmean.tables.cells import AmbiguousError
+from fieldmean.tables.labels import Labels
 from fieldmean.tables.layout import detect_layout
 from fieldmean.tables.table import Table, first_lines, require_regular
 
@@ -25,7 +26,9 @@ class FollowedCsvSource(LiveSource):
     def __init__(self, path: Path, options: SourceOptions) -> None:
         # Not resolved: a link such as current.csv may point to another file each day.
         identity = f"csv:{path.absolute()} following {options.column}{options.row_choice}"
-        self.traits = SourceTraits(identity, options.column or "")
+        self.traits = SourceTraits(
+            identity, options.column or "", speaks_unasked=True, knows_codes=True
+        )
         self._path, self._options = path, options
         self._bookmark = Bookmark(path, options) if isinstance(options, NodeOptions) else None
         require_regular(path)
@@ -34,8 +37,12 @@ class FollowedCsvSource(LiveSource):
         if finished := [line for line in lines if line.finished]:
             table = Table(path, options, finished)
             if table.roles.numeric and table.layout.rows:
-                self.traits = SourceTraits(identity, table.name(pick_column(table, options.column)))
-                warn_of_several_sensors(table)
+                column = pick_column(table, options.column)
+                self.traits = self.traits._replace(name=table.name(column))
+                labels = Labels(table, [column])
+                for row in table.rows():
+                    labels.note(row.cells)
+                judge(labels)
 
     async def events(self) -> AsyncGenerator[Event, None]:
         last = await in_daemon_thread(self._bookmark.take) if self._bookmark else None
@@ -93,7 +100,7 @@ class _Part:
         self._judged = 0
         self._table: Table | None = None
         self._column = 0
-        self._failure = ""
+        self._failure = self._doubt = ""
 
     def read(self, lines: list[Line]) -> Iterator[tuple[Line, Event]]:
         if not lines:
@@ -122,6 +129,7 @@ class _Part:
             self.heading = lines[: table.layout.first_row]
         if table.layout.rows or self._has_enough:
             self._table, self._column = table, pick_column(table, self._options.column)
+            self._labels = Labels(table, [self._column])
         return lines
 
     def _has_header(self, lines: list[Line]) -> bool:
@@ -138,10 +146,12 @@ class _Part:
             return
         by_number, done = {line.number: line for line in lines}, self._done
         for row in table.further_rows(lines):
+            if self._labels.note(row.cells):
+                self._doubt = judge(self._labels)
             if row.line > done:
                 self._done = row.line
                 try:
                     event = table.reading(row, self._column)
                 except AmbiguousError as error:
                     event = Fault(str(error))
-                yield by_number[row.line], event
+                yield by_number[row.line], with_doubt(event or Unrelated(""), self._doubt)

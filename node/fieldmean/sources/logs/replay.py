@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import chain, dropwhile, islice
+from itertools import chain, dropwhile, islice, repeat
 from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
@@ -11,7 +11,8 @@ from fieldmean.options.tables import TableOptions
 from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import interruptible
 from fieldmean.sources.base import ReplaySource
-from fieldmean.sources.logs.column import pick_column, warn_of_several_sensors
+from fieldmean.sources.logs.column import judge, pick_column, with_doubt
+from fieldmean.tables.labels import Labels
 from fieldmean.tables.table import Table
 
 
@@ -21,13 +22,16 @@ class CsvSource(ReplaySource):
         self._column = pick_column(table, options.column)
         name = table.name(self._column)
         identity = f"csv:{path.resolve()} column {name}{options.row_choice}"
-        self.traits = SourceTraits(identity, name, math.inf)
+        self.traits = SourceTraits(identity, name, math.inf, knows_codes=True)
         # A first pass, so that a doubtful file is refused before any of it is averaged.
-        numbers = sum(isinstance(event, Reading) for event in self._all_events())
+        numbers, labels = 0, Labels(table, [self._column])
+        for row in table.rows():
+            labels.note(row.cells)
+            numbers += isinstance(table.reading(row, self._column), Reading)
+        self._doubt = judge(labels)
         if not numbers:
             raise FieldmeanError(f"{path} has no readings in column {name!r}; {table.skips}")
         log.info("%s: %d readings in column %r; %s", path, numbers, name, table.skips)
-        warn_of_several_sensors(table)
 
     def events(self, start: int) -> Iterator[Event]:
         from_first = dropwhile(lambda event: not isinstance(event, Reading), self._all_events())
@@ -36,4 +40,5 @@ class CsvSource(ReplaySource):
         return chain(first, from_first)
 
     def _all_events(self) -> Iterator[Event]:
-        return (self._table.reading(row, self._column) for row in self._table.rows())
+        events = map(self._table.reading, self._table.rows(), repeat(self._column))
+        return (with_doubt(event, self._doubt) for event in events) if self._doubt else events

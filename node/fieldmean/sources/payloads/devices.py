@@ -11,38 +11,29 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from fieldmean.core.readings.events import Rival
-from fieldmean.sources.payloads.places import Place, follow
+from fieldmean.core.readings.turns import Turns
+from fieldmean.core.units import leaps
+from fieldmean.sources.payloads.naming import NamingKeys, labels_at
+from fieldmean.sources.payloads.places import Place, values_of
+from fieldmean.tables.words import words_of
 
 _REMEMBERED = 8
 _REPLACED_AFTER_S = 600.0
-# Each names a device. Those after a `+` do so only beside the first, as rtl_433 has them.
-_NAME_KEYS = (
-    "device_id deviceId dev_id sensor_id sensorId node_id entity_id mac device sensor Device src "
-    "end_device_ids.device_id deviceInfo.devEui devEUI model+id+channel senml_name bn"
-).split()
 _KINDS = frozenset({"model", "sensor", "type", "channel", "protocol"})  # shared by many devices
+_IDS = ("id", "mac", "serial", "address", "eui")
 
 
 class Device(NamedTuple):
+    """Whom a message is from. Two on one topic differ in their `names`."""
+
     topic: str
     label: str  # of a value that was picked without --field
-    names: Mapping[str, str]
-
-    @classmethod
-    def at(cls, place: Place, topic: str, label: str) -> "Device":
-        names: dict[str, str] = {}
-        for node in place.objects:
-            for keys in (group.split("+") for group in _NAME_KEYS):
-                values = {key: _name(node, key, place) for key in keys}
-                names |= {key: text for key, text in values.items() if text and values[keys[0]]}
-        return cls(topic, label, names)
+    names: Mapping[str, str]  # as --match takes them; a key is added when evidence shows it
+    ids: Mapping[str, str]  # what would be the same if another receiver heard it
 
 
-def _name(node: Mapping[str, object], key: str, reading: Place) -> str:
-    found = follow(node, key) if "." in key or key in node else None
-    if not found or (found.holder is reading.holder and found.key == reading.key):
-        return ""
-    return str(found.value)[:64] if isinstance(found.value, str | int) else ""
+def as_match(names: Mapping[str, str]) -> str:
+    return ",".join(map("=".join, names.items()))
 
 
 class Devices:
@@ -51,7 +42,40 @@ class Devices:
         self._followed: Device | None = None
         self._replaced: Device | None = None
         self._heard_at = 0.0
-        self._recent: deque[tuple[str, Decimal]] = deque(maxlen=_REMEMBERED)  # advice, and value
+        self._recent: deque[tuple[str, Decimal | None]] = deque(maxlen=_REMEMBERED)  # advice, value
+        self._keys = NamingKeys()
+        self._topics: Turns | None = None  # of messages that bear the same ids
+        self._are_topics_apart = False
+        self._mixed = ""  # advice, if what has counted so far has just proved to be a mixture
+
+    def identify(
+        self, place: Place, topic: str, label: str, value: Decimal | None, quantity: str
+    ) -> Device:
+        """The device that a message is from. Its reading, if it has one, serves as evidence."""
+        labels, ours = labels_at(place), self._followed
+        ids = {key: text for key, text in labels.items() if _is_id(key)}
+        device = Device(topic, label, self._keys.names(labels), ids)
+        if value is None:
+            return device
+        is_ours = not self._advice_on(device)
+        if learned := self._keys.learn(topic, labels, value, quantity):
+            key, (first, second, *_) = learned
+            device = device._replace(names=self._keys.names(labels))
+            if ours and is_ours:
+                self._followed = ours._replace(names={**ours.names, key: first})
+                self._mixed = self._advice_on(ours._replace(names={key: second}))
+        elif is_ours and not self._are_topics_apart:
+            self._topics = self._topics or Turns(leaps=leaps(quantity))
+            if self._topics.see(topic, value):
+                self._are_topics_apart, self._mixed = True, _by_topic(*self._topics.latest)
+        return device
+
+    def may_have_sent(self, topic: str, document: object) -> bool:
+        """Whether a message without a reading may be from the device that is followed."""
+        if not (ours := self._followed) or topic != ours.topic:
+            return False
+        found = ((values_of(document, key), text) for key, text in ours.names.items())
+        return all(not values or text in values for values, text in found)
 
     @property
     def advice(self) -> str:
@@ -62,6 +86,10 @@ class Devices:
 
     def rival(self, device: Device, value: Decimal, now: float) -> Rival | None:
         """None if the reading counts."""
+        if mixed := self._mixed:
+            self._mixed = ""
+            self._recent.extend([(mixed, None)] * 2)
+            return Rival(mixed, persists=True, has_mixed=True)
         advice = self._advice_on(device)
         if advice and self._succeeds(device, now):
             self._replaced, advice = self._followed, ""
@@ -89,18 +117,33 @@ class Devices:
             return ""
         if keys := self._differences(device):
             picks = (
-                ",".join(map("=".join, ({**self._match} | {k: d.names[k] for k in keys}).items()))
-                for d in (ours, device)
+                as_match({**self._match} | {k: d.names[k] for k in keys}) for d in (ours, device)
             )
             return _several("devices publish", "--match", *picks)
         if device.label != ours.label:
             return _several("values come", "--field", ours.label, device.label)
-        # Several receivers may hear the one device that --match names.
-        is_named = self._match and {*self._match, *ours.names} - _KINDS
-        if device.topic != ours.topic and not is_named:
-            topics = (f"mqtt:{each.topic}" for each in (ours, device))
-            return _several("devices publish", "--source", *topics)
-        return ""
+        if device.topic == ours.topic or self._is_heard_twice(ours, device):
+            return ""
+        return _by_topic(ours.topic, device.topic)
+
+    def _is_heard_twice(self, ours: Device, device: Device) -> bool:
+        """Several receivers may hear one device. Its name says so, unless its readings deny it."""
+        is_picked = self._match and {*self._match, *ours.names} - _KINDS
+        # Every Shelly has a probe whose id is 0.
+        is_telling = any(len(text) > 2 or "model" in ours.names for text in ours.ids.values())
+        return (
+            bool(is_picked or (is_telling and ours.ids == device.ids))
+            and not self._are_topics_apart
+        )
+
+
+def _is_id(key: str) -> bool:
+    words = words_of(key).split()
+    return bool(words) and words[-1] in _IDS and not {"gateway", "gw", "model"} & set(words)
+
+
+def _by_topic(*topics: str) -> str:
+    return _several("devices publish", "--source", *(f"mqtt:{topic}" for topic in topics[:2]))
 
 
 def _several(what: str, flag: str, *choices: str) -> str:

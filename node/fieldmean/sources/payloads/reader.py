@@ -3,6 +3,8 @@
 What is peculiar to one sender is in `senders/`. No message is an error: each gives an event.
 """
 
+import contextlib
+import re
 import shlex
 import time
 from collections.abc import Iterator
@@ -13,17 +15,18 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.limits import MAX_MESSAGE_BYTES
 from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits, Unrelated
 from fieldmean.core.units import quantity_of
-from fieldmean.files.text import decode_bytes
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.logs import printable
 from fieldmean.sources.base import from_text
 from fieldmean.sources.payloads.devices import Device, Devices
-from fieldmean.sources.payloads.documents import is_json, parse_json, parse_pairs
+from fieldmean.sources.payloads.documents import is_json, parse_json, parse_pairs, text_of
 from fieldmean.sources.payloads.places import Place, as_object, is_number, locate, places, values_of
-from fieldmean.sources.payloads.senders import shelly, zigbee2mqtt
+from fieldmean.sources.payloads.senders import senml, shelly, zigbee2mqtt
 from fieldmean.sources.payloads.stated_units import is_plain, telling_name, unit_at
 
-_OUTAGES = ("unavailable", "offline")
+# A word in place of a reading says that the sensor is out, except for these.
+_NO_OUTAGE = frozenset("null nan none inf ok online connected ready".split())
+_WORD = re.compile(r"[^\W\d]+([ /-][^\W\d]+)?[.!]?")
 _RETAINED = "a retained message may be days old; --accept-retained counts it"
 _OLD_AFTER_S = 300
 _FIELDS_SHOWN = 6
@@ -37,7 +40,8 @@ class PayloadReader:
     def __init__(self, options: SourceOptions, *, is_shared: bool = False) -> None:
         """On a shared medium, such as a broker, a bare number may be anyone's."""
         self._options, self._field = options, options.field or ""
-        pairs = [pair.partition("=") for pair in (options.match or "").split(",") if pair]
+        pairs = [pair.partition("=") for pair in re.split(",(?=[^,]*=|$)", options.match or "")]
+        pairs = [pair for pair in pairs if any(pair)]
         if not all(key and equals for key, equals, _ in pairs):
             raise FieldmeanError(f"--match {options.match!r} is not KEY=VALUE[,KEY=VALUE]")
         if pairs and not options.field:
@@ -48,29 +52,52 @@ class PayloadReader:
         self._last_report: object = None
         self._takes_bare = not (options.field and is_shared)
         self._has_had_bare = False
+        self._has_company = False  # the reading has come in one message with other devices' own
+        self.units: dict[str, str] = {}  # by topic, as stated on another one
 
     def traits(self, source: str, topic: str = "") -> SourceTraits:
         identity = f"{source} {self._field} {self._options.match or ''}".strip()
-        return SourceTraits(identity, telling_name([*topic.split("/"), *self._field.split(".")]))
+        return SourceTraits(identity, self._name(topic))
 
     def read(self, topic: str, payload: bytes | str, *, retained: bool = False) -> Event:
         if isinstance(payload, bytes) and len(payload) > MAX_MESSAGE_BYTES:
             return Fault(f"a message of over {MAX_MESSAGE_BYTES} bytes", is_of_value=False)
-        if not (text := (payload if isinstance(payload, str) else decode_bytes(payload)).strip()):
-            return None  # how a retained message is cleared
         try:
+            if not (text := text_of(topic, payload)):
+                return Unrelated("")  # also how a retained message is cleared
             return self._event(topic, text, retained, time.time())
-        except BadReadingError as error:
-            return Fault(str(error), is_of_value=False)
-        except RecursionError:
-            return Fault("the message is nested too deeply", is_of_value=False)
+        except (BadReadingError, RecursionError) as error:
+            cause = (
+                "the message is nested too deeply" if isinstance(error, RecursionError) else error
+            )
+            return Fault(str(cause), False, is_own=self._devices.may_have_sent(topic, None))
+
+    def sender_of(self, topic: str, payload: bytes | str) -> tuple[Device, Reading] | None:
+        """Which device a message is from, if it has a reading. For telling apart all that a source
+        finds, in place of `read`. A device's names grow once evidence shows a further key."""
+        with contextlib.suppress(BadReadingError, RecursionError):
+            if isinstance(place := self._find(topic, text_of(topic, payload)), Place):
+                device, event = self._device_and_value(place, topic)
+                return (device, event) if isinstance(event, Reading) else None
+        return None
 
     def forget_report(self) -> None:
         """The next message counts, even if it bears the time of the last."""
         self._last_report = None
 
+    def _name(self, topic: str) -> str:
+        return telling_name([*topic.split("/"), *self._field.split(".")])
+
+    def _device_and_value(self, place: Place, topic: str) -> tuple[Device, Reading | Fault]:
+        event, value, unit = self._value_at(place, topic), None, self._options.unit or ""
+        if isinstance(event, Reading):
+            value, unit = event.value, event.unit or unit
+        quantity = quantity_of(telling_name(place.keys) or self._name(topic), unit)
+        label = "" if self._field else place.key
+        return self._devices.identify(place, topic, label, value, quantity), event
+
     def _event(self, topic: str, text: str, retained: bool, wall_time: float) -> Event:
-        place = self._find(text)
+        place = self._find(topic, text)
         if not isinstance(place, Place):
             return place
         top = place.objects[0]
@@ -79,10 +106,9 @@ class PayloadReader:
             return Fault(f"an old value: its last_seen is {age_s:.0f} s ago", is_of_value=False)
         if seen_at is None and retained and not self._options.accept_retained:
             return Fault(_RETAINED, is_of_value=False)
-        device = Device.at(place, topic, "" if self._field else place.key)
-        event = self._value_at(place, topic)
+        device, event = self._device_and_value(place, topic)
         if isinstance(event, Fault) and self._devices.is_other(device):
-            return event._replace(is_of_value=False)
+            return event._replace(is_of_value=False, is_own=False)
         # Radios repeat each report, and a reconnection brings a retained one again.
         stamp = seen_at or top.get("time") or ""
         last, self._last_report = self._last_report, (stamp, event, device.names)
@@ -95,9 +121,11 @@ class PayloadReader:
         # Tasmota renumbers its probes when one drops out, but each keeps its Id.
         self._probe = {"Id": str(place.holder["Id"])[:64]} if "Id" in place.holder else {}
         probe = printable("".join(self._probe.values()))
-        return event._replace(device=probe, is_replayed=retained, doubt=self._devices.advice)
+        self._has_company |= any(len(set(values_of(top, key))) > 1 for key in self._match)
+        doubt = self._devices.advice or event.doubt
+        return event._replace(device=probe, is_replayed=retained, doubt=doubt)
 
-    def _find(self, text: str) -> Place | Unrelated:
+    def _find(self, topic: str, text: str) -> Place | Unrelated:
         bare = Place(({"": text},), ("",))
         if is_json(text):
             document = parse_json(text)
@@ -112,7 +140,9 @@ class PayloadReader:
         if self._field:
             self._takes_bare = False
             found = locate(document, self._field, self._match or self._probe)
-            return found or Unrelated(self._why_not_found(document, text))
+            return found or Unrelated(
+                self._why_not_found(document, text), self._is_own(topic, document)
+            )
         fields = list(self._fields(document))
         if not is_json(text):
             if not fields:
@@ -120,6 +150,15 @@ class PayloadReader:
             if len(fields) == 1 and self._is_measurement(fields[0]):
                 return fields[0]
         raise BadReadingError(f"the message needs --field{_choices(fields, text)}")
+
+    def _is_own(self, topic: str, document: object) -> bool:
+        """A probe that is missing from its device's report is dead. One radio among many is not."""
+        found = ((values_of(document, key), wanted) for key, wanted in self._match.items())
+        fits = all(not values or own.lower() in map(str.lower, values) for values, own in found)
+        has_company = self._has_company or self._probe
+        return self._devices.may_have_sent(topic, None if has_company else document) and bool(
+            fits or has_company
+        )
 
     def _is_measurement(self, place: Place) -> bool:
         """`temp=47.2'C` is one. `error=5` and `Retry in: 3` are not."""
@@ -131,10 +170,11 @@ class PayloadReader:
     def _number(self, value: object) -> Reading | Fault:
         if isinstance(value, str):
             event = from_text(value, self._options.decimal)
-            is_outage = isinstance(event, Fault) and value.lower() in _OUTAGES
+            is_outage = _WORD.fullmatch(value) and value.lower() not in _NO_OUTAGE
             return Fault(f"no value ({value!r})", is_outage=True) if is_outage else event
         if is_number(value):
-            return Reading(Decimal(value))  # type: ignore[arg-type]
+            number = Decimal(value)  # type: ignore[arg-type]
+            return Reading(number) if number.is_finite() else Fault(f"no value ({number})")
         if value is None:
             return Fault(f"the field {self._field!r} is null")
         inside = [p._replace(keys=(self._field, *p.keys)) for p in self._fields(value)]
@@ -144,10 +184,11 @@ class PayloadReader:
         event, given = self._number(place.value), self._options.unit or ""
         if isinstance(event, Fault):
             return event
-        unit = event.unit or unit_at(place, topic, given)
+        unit = event.unit or self.units.get(topic) or unit_at(place, topic, given)
         reading = Reading(event.value, printable(" ".join(unit.split()))[:_MAX_UNIT])
         cause = shelly.why_faulty(reading._replace(unit=reading.unit or given), place, topic)
-        return Fault(cause) if cause else reading
+        doubt = senml.doubt(place, event.value) if self._options.scale == 1 else ""
+        return Fault(cause) if cause else reading._replace(doubt=doubt)
 
     def _fields(self, document: object) -> Iterator[Place]:
         first = islice(places(document), _PLACES_SEARCHED)

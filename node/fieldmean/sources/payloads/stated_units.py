@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fieldmean.core.units import (
+    STATISTICS,
     are_convertible,
     are_different_quantities,
     quantity_in_name,
@@ -11,7 +12,7 @@ from fieldmean.core.units import (
     unit_in_name,
 )
 from fieldmean.sources.payloads.places import Json, Place, as_object, follow, is_number
-from fieldmean.sources.payloads.senders import shelly, tasmota, zigbee2mqtt
+from fieldmean.sources.payloads.senders import ecowitt, shelly, tasmota, zigbee2mqtt
 
 # Keys and topic levels that say nothing of what is measured.
 _PLAIN_NAMES = frozenset("value val v state reading data result measurement wert".split())
@@ -30,14 +31,17 @@ def is_plain(name: str) -> bool:
 
 
 def telling_name(names: list[str] | tuple[str, ...]) -> str:
-    """The last of some keys or topic levels that is more than `value`, `state` or a number."""
-    return next((name for name in reversed(names) if not is_plain(name)), "")
+    """The last of some keys or topic levels that is more than `value`, `max` or a number."""
+    telling = (name for name in names if not is_plain(name) and name.lower() not in STATISTICS)
+    return ["", *telling][-1]
 
 
 def unit_at(place: Place, topic: str, given: str) -> str:
     """The nearest statement wins. `given` is --unit, which only outranks a guess from the topic."""
     name = telling_name(place.keys)
     units = [shelly.KEY_UNITS.get(place.key, ""), unit_in_name(place.key)]
+    if ecowitt.is_converted(place):
+        return ""
     if not zigbee2mqtt.has_display_unit(place, topic):
         units += _beside(place, name)
     units.append(unit_in_name(name) if name else _in_topic(topic.split("/"), given))

@@ -3,7 +3,14 @@
 import contextlib
 from decimal import Decimal
 
-from fieldmean.sources.payloads.places import Json, is_number
+from fieldmean.sources.payloads.places import Json, Place, is_number
+
+
+def doubt(place: Place, value: Decimal) -> str:
+    """Senders use `%` both ways, and only a value above 1 shows which."""
+    if place.key != "v" or place.holder.get("u") != "%" or not 0 < value <= 1:
+        return ""
+    return "SenML's % is a ratio, where 1 is 100%: if the sender means that, give --scale 100"
 
 
 def resolve(document: object) -> None:
