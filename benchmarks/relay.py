@@ -15,9 +15,9 @@ from benchmarks.answers import disturb
 from benchmarks.harness import new_rig, report, side_by_side
 from benchmarks.intel_day import DAY
 from benchmarks.watched import WatchedCluster
-from tests.simulator.clusters import rooms
-from tests.simulator.days import DAYS, Score, day
-from tests.support.live import wait_for
+from tests.simulator.clusters import cluster as simulated_cluster
+from tests.simulator.clusters import count_messages, rooms
+from tests.simulator.days import DAYS, RECENT_S, Score, day
 
 _RELAY = ("--algorithm", "relay")
 _TARGETS_S = {10: (0.05, 0.5), 50: (0.2, 1), 200: (0.8, 3)}  # a step; a death or a join
@@ -131,28 +131,24 @@ def days() -> None:
 
 
 def relay_intel_day() -> None:
-    """All 52 motes read at once, and get their next row when every node shows this one's mean."""
+    """On the simulated clock. All 52 motes read at once, with `--window 1`."""
     if not DAY.exists():
         report("relay_intel_day", "not measured: no Intel lab day in REAL_DATA_DIR")
         return
     first, *rows = np.loadtxt(DAY).tolist()
-    with new_rig() as rig:
-        cluster = WatchedCluster(rig, first, *_RELAY)
-        started, waits_s, errors = time.monotonic(), [], []
-
-        def error(mean: float) -> float:
-            return max(abs(state["estimate"] - mean) for state in list(cluster.latest.values()))
-
-        for row in rows:
-            began = time.monotonic()
-            for node, value in zip(cluster.nodes.values(), row, strict=True):
-                node.read(value)
-            wait_for(lambda: error(cluster.mean) <= 0.01, "the row's mean")
-            waits_s.append(time.monotonic() - began)
-            errors.append(error(cluster.mean))
-        unsettled = sum(not state["settled"] for _, _, state in cluster.since(started))
+    world = simulated_cluster(first, algorithm="relay", rest="30s")
+    world.kill(world.monitor)
+    sizes, errors, unsettled = count_messages(world), [], []
+    world.on_step = lambda node: node.shown.settled or unsettled.append(node.name)
+    for row in rows:
+        for node, value in zip(world.nodes.values(), row, strict=True):
+            node.read(str(value))
+        world.run(RECENT_S)
+        errors.append(max(abs(node.shown.estimate - fmean(row)) for node in world.nodes.values()))
     figure = (
-        f"every row's mean to {max(errors):.4f} °C, after {median(waits_s):.2f} s (most "
-        f"{max(waits_s):.2f}); {unsettled} states unsettled"
+        f"{RECENT_S:g} s after each row, at most {max(errors):.4f} °C off; "
+        f"unsettled {len(unsettled)} times; "
+        f"{len(sizes) / len(first) / len(rows):.1f} messages a node and row"
     )
-    report(f"the Intel day under relay, {len(rows) + 1} rows", figure, not unsettled)
+    is_met = not unsettled and max(errors) <= 0.01
+    report(f"the Intel day under relay, {len(rows) + 1} rows", figure, is_met)

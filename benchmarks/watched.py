@@ -21,7 +21,6 @@ class WatchedCluster:
         self.rig, self._node_flags = rig, node_flags
         self.nodes: dict[str, FedNode] = {}
         self.states: list[tuple[float, str, Any]] = []
-        self.latest: dict[str, Any] = {}
         self.first_beat_at: dict[str, float] = {}
         if not rig.broker:
             rig.mosquitto()
@@ -69,8 +68,7 @@ class WatchedCluster:
 
     def _on_state(self, _: object, __: object, message: Any) -> None:
         name = message.topic.split("/")[-2]
-        self.latest[name] = json.loads(message.payload)
-        self.states.append((time.monotonic(), name, self.latest[name]))
+        self.states.append((time.monotonic(), name, json.loads(message.payload)))
 
     def _on_status(self, _: object, __: object, message: Any) -> None:
         self.first_beat_at.setdefault(message.topic.split("/")[-2], time.monotonic())

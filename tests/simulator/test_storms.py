@@ -50,6 +50,7 @@ RARE_STORMS = {
     "neighbours hold different values of K": 5529,
     "a newcomer has not seen the loss that lengthens the fences' memory": 6448,
     "push-sum runs away in small steps": 7238,
+    "a node drops its weight, and push-sum has not noticed that it had one": 1000117,
 }
 
 

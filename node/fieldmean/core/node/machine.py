@@ -90,12 +90,13 @@ class NodeMachine:
         unit = self.sensor.unit
         if assignment.unit and not assignment.refused:
             self.sensor.express_in(assignment.unit)
-        goes_on = type(self.agreement) is _kind(assignment) and unit == self.sensor.unit
-        if self.agreement and goes_on and not assignment.refused:
+        kind = Relay if assignment.rules.relayed else Gossip
+        if assignment.refused or self._would_ignore_weight():
+            self.agreement = None
+        elif self.agreement and type(self.agreement) is kind and unit == self.sensor.unit:
             self.agreement.assign(assignment, now)
         else:
-            self.agreement = None
-        self._review_standing(now)
+            self.agreement = kind(self.membership.node, assignment, self._said.rounds[kind], now)
 
     def receive_own_status(self, status: Status, now: float) -> None:
         self._review_standing(now)
@@ -148,9 +149,8 @@ class NodeMachine:
         membership.on(Event.SENSOR_OUT if self.sensor.why_out(now) else Event.SENSOR_BACK)
         if membership.standing is not Standing.ONLINE or self._would_ignore_weight():
             self.agreement = None
-        elif not self.agreement and (assignment := membership.assignment):
-            kind = _kind(assignment)
-            self.agreement = kind(membership.node, assignment, self._said.rounds[kind], now)
+        elif not self.agreement:
+            membership.on(Event.WEIGHT_DROPPED)
         if membership.standing in (Standing.WITHDRAWN, Standing.STANDING_BY):
             if self._timers.state_at > -math.inf:  # a state has been published, and no longer holds
                 self._outbox.append(Belief(unit=self.sensor.unit))
@@ -239,7 +239,3 @@ class NodeMachine:
             state = replace(state, sequence=self._said.states)
         self._said.settled = state.settled
         self._outbox.append(state)
-
-
-def _kind(assignment: Assignment) -> type[Relay | Gossip]:
-    return Relay if assignment.rules.relayed else Gossip

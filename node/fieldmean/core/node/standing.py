@@ -16,6 +16,7 @@ class Event(Enum):
     TURNED_AWAY = auto()
     SENSOR_OUT = auto()
     SENSOR_BACK = auto()
+    WEIGHT_DROPPED = auto()  # it sat its assignment out, and needs a new one
     TWIN_HEARD = auto()
     TWIN_GONE = auto()
 
@@ -30,7 +31,7 @@ _WHILE_A_CANDIDATE = {
 # An event that is not listed for a standing is ignored in it.
 TRANSITIONS = {
     Standing.JOINING: _WHILE_A_CANDIDATE,
-    Standing.ONLINE: _WHILE_A_CANDIDATE,
+    Standing.ONLINE: _WHILE_A_CANDIDATE | {Event.WEIGHT_DROPPED: Standing.JOINING},
     Standing.REFUSED: _WHILE_A_CANDIDATE,
     Standing.WITHDRAWN: {
         Event.SENSOR_BACK: Standing.JOINING,
