@@ -151,3 +151,13 @@ def test_watch_draws_in_a_terminal_and_prints_plain_lines_in_a_pipe(rig):
             watch.kill()
     for descriptor in (ours, theirs):
         os.close(descriptor)
+
+
+def test_air_pressure_has_the_class_that_home_assistant_shows_in_inches_of_mercury(rig):
+    rig.mosquitto()
+    home = HomeAssistant(rig.tap())
+    rig.topology()
+    rig.node("a", 1013, "--unit", "hPa")
+    rig.start("monitor", "--home-assistant")
+    home.wait_for(nodes="1")
+    assert json.loads(home.configs("average")[-1])["device_class"] == "atmospheric_pressure"

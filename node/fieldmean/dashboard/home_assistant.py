@@ -18,8 +18,8 @@ _EXPIRE_AFTER_S = 30
 _FIGURES = ("average", "nodes", "disagreement", "settled")
 _SUMMARY = ("min", "min_id", "max", "max_id", "median", "sum", "stdev")
 _LONGEST_STATE = 255
-# Percent could be humidity or charge, so it gets no class.
-_DEVICE_CLASSES = {CELSIUS: "temperature", "hPa": "pressure"}
+# Percent could be humidity or charge, so it gets no class. A plain `pressure` would show in psi.
+_DEVICE_CLASSES = {CELSIUS: "temperature", "hPa": "atmospheric_pressure"}
 
 
 class HomeAssistantView:

@@ -19,9 +19,11 @@ from fieldmean.mqtt.client import ANSWER_TIMEOUT_S, Client, Publication
 from fieldmean.mqtt.credentials import Credentials
 from fieldmean.mqtt.diagnosis import (
     NoAnswerError,
+    NoRetainError,
     SessionError,
     UnreachableError,
     diagnose,
+    dot_hint,
     refused_subscription,
 )
 from fieldmean.options.broker import Address
@@ -95,13 +97,35 @@ class BrokerLink:
                 closed = not (lasted or isinstance(error, UnreachableError | NoAnswerError))
                 short_sessions = short_sessions + 1 if closed else 0
                 backoff_s = _FIRST_BACKOFF_S if lasted else backoff_s
+                if (
+                    closed
+                    and not (client.accepted or self._has_worked)
+                    and await self._refuses_retained(will)
+                ):
+                    error = NoRetainError()
                 self._report(error, client.accepted, short_sessions)
             if attempts % len(self.addresses) == 0:
                 await asyncio.sleep(random.uniform(backoff_s / 2, backoff_s))
                 backoff_s = min(2 * backoff_s, _LONGEST_BACKOFF_S)
 
+    async def _refuses_retained(self, will: Publication | None) -> bool:
+        """MQTT 3.1.1 has no code for that, so the broker just hangs up. Ask again without."""
+        if not (will and will.retain):
+            return False
+        client = self.extra_client(will._replace(retain=False))
+
+        async def visit() -> None:
+            await client.connect()
+            await client.disconnect()
+
+        with contextlib.closing(client), contextlib.suppress(SessionError):
+            await client.until_lost(visit(), asyncio.sleep(_FAREWELL_TIMEOUT_S))
+        return client.accepted
+
     def _new_client_id(self) -> str:
-        return f"fieldmean-{self._role}-{secrets.token_hex(4)}"
+        return (
+            f"fieldmean-{self._role.replace('.', '_')}-{secrets.token_hex(4)}"  # NATS takes no dot
+        )
 
     def _report(self, error: SessionError, accepted: bool, short_sessions: int) -> None:
         problem = diagnose(
@@ -230,6 +254,8 @@ class BrokerLink:
             text = f"the broker does not show {user!r} what it publishes to {topic}: {advice}"
             self._throttle.warn("advice", text)
             return True
-        text = f"the broker drops what {user!r} publishes to {topic}: check its ACL"
+        text = (
+            f"the broker drops what {user!r} publishes to {topic}: check its ACL{dot_hint([topic])}"
+        )
         self._throttle.warn("publish", f"{text} ({self.address})")
         return False

@@ -27,6 +27,10 @@ class NoAnswerError(SessionError):
     """The broker keeps the socket open, and says nothing."""
 
 
+class NoRetainError(SessionError):
+    """The broker lets this client in only if its will is not to be retained."""
+
+
 @dataclass(eq=False)
 class TurnedDownError(SessionError):
     reason: str
@@ -50,6 +54,11 @@ def diagnose(
         if username:
             return RefusedError(f"{broker} refused {username!r}: wrong user name or password")
         return RefusedError(f"{broker} refused an anonymous client: give --password-file")
+    if isinstance(error, NoRetainError):
+        advice = "allow them (in Mosquitto, `retain_available true`)"
+        return FieldmeanError(
+            f"{broker} takes no retained messages, which the dashboard needs: {advice}"
+        )
     if "CERTIFICATE_VERIFY_FAILED" in cause:
         why = cause.partition("verify failed: ")[2].partition(" (_ssl")[0]
         return RefusedError(f"{broker} has an untrusted certificate ({why}): check --ca-file")
@@ -62,21 +71,21 @@ def diagnose(
         hint = " (check the URL's path and port)" if "WebSocket" in cause else ""
         return FieldmeanError(f"cannot reach {broker}: {cause}{hint}")
     if not accepted:
-        hints = _dot_hint(topics) + _scheme_hint(address)
+        hints = dot_hint(topics) + _scheme_hint(address)
         if has_worked:
             hints = " (it may be starting, full, or electing a leader)"
         return FieldmeanError(f"not let in by {broker}, which closed the connection{hints}")
     if short_sessions < _HABIT:
         return FieldmeanError(f"lost the connection to {broker}")
     return FieldmeanError(
-        f"{broker} keeps closing the connection{_dot_hint(topics)}. Brokers do that when "
+        f"{broker} keeps closing the connection{dot_hint(topics)}. Brokers do that when "
         "their access rules deny a topic or a retained message, or at a limit on size or rate: "
         "see its log"
     )
 
 
 def refused_subscription(topic: str, address: Address) -> str:
-    advice = f"check its ACL{_dot_hint([topic])}"
+    advice = f"check its ACL{dot_hint([topic])}"
     return f"the broker at {address} refused the subscription to {topic}: {advice}"
 
 
@@ -88,8 +97,9 @@ def _scheme_hint(address: Address) -> str:
     return " (if it expects TLS, use mqtts://; if WebSockets, ws://)"
 
 
-def _dot_hint(topics: Collection[str]) -> str:
+def dot_hint(topics: Collection[str]) -> str:
     dotted = [level for topic in sorted(topics) for level in topic.split("/") if "." in level]
     if not dotted:
         return ""
-    return f" (if it is NATS before 2.10, the cause is the dot in {dotted[0]!r}: use '-' or '_')"
+    brokers = "RabbitMQ, or NATS before 2.10"
+    return f" (if it is {brokers}, the cause is the dot in {dotted[0]!r}: use '-' or '_')"

@@ -28,7 +28,7 @@ class MonitorService(Service):
         self.machine = MonitorMachine(options.presence_timeout)
         self.views: list[Callable[[Dashboard], None]] = []
         self._other_topics: dict[str, Callable[[bytes], None]] = {}
-        self._published_at = -math.inf
+        self._retained_at = -math.inf
         self._warm_at = math.inf
         self._news = False
         stale = Publication(self.topics.dashboard, encode(STALE), retain=True)
@@ -72,11 +72,12 @@ class MonitorService(Service):
             self.machine.receive_beacon(decode(Beacon, payload), now)
 
     def tick(self, now: float) -> float:
-        if now >= self._warm_at and (self._news or now - self._published_at >= HEARTBEAT_S):
-            self._published_at, self._news = now, False
+        retain = now - self._retained_at >= HEARTBEAT_S  # AWS IoT Core takes no more than that
+        if now >= self._warm_at and (self._news or retain):
+            self._retained_at, self._news = now if retain else self._retained_at, False
             self.machine.dropped = self.dropped
             dashboard = replace(self.machine.dashboard(now), updated_at=round(time.time(), 3))
-            self.connection.publish(self.topics.dashboard, encode(dashboard), retain=True)
+            self.connection.publish(self.topics.dashboard, encode(dashboard), retain=retain)
             for view in self.views:
                 view(dashboard)
         crowd_s = len(self.machine.roll.present) / _NODES_PER_SECOND

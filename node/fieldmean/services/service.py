@@ -44,6 +44,7 @@ class Service(ABC):
         self._failure: asyncio.Future[None] = self._loop.create_future()
         self._timer: asyncio.Handle | None = None
         self._timer_at = math.inf
+        self._task: asyncio.Task[object] | None = None
 
     @abstractmethod
     def receive(self, kind: str, node: str, payload: bytes, now: float) -> None:
@@ -54,6 +55,7 @@ class Service(ABC):
         """Do what is due, and return when to be called again."""
 
     async def run(self) -> None:
+        self._task = asyncio.current_task()
         self.wake_at(-math.inf)
         try:
             await first_to_finish(self.connection.run(), self._failure)
@@ -89,6 +91,8 @@ class Service(ABC):
             )
 
     def announce(self, notice: Notice) -> None:
+        if self._task and self._task.cancelling():
+            return  # hanging up would read as the loss of the broker
         level = logging.WARNING if notice.warning else logging.INFO
         log.log(level, "%s: %s", self.topics.cluster, printable(notice.text))
 

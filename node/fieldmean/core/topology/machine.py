@@ -187,6 +187,9 @@ class TopologyMachine:
         waiting = self._damping.review({n: each.generation for n, each in candidates.items()}, now)
         if not (running or self._started) and len(candidates) < self._plan.expect:
             self._say("members", f"waiting for {self._plan.expect} nodes")
+            few = f"fewer than {self._plan.expect} sensors have" if candidates else "no sensor has"
+            for node, status in listeners.items():
+                self._issue(node, self._planner.turn_away(status, f"{few} a reading yet"), now)
             return
         self._started = True
         self._timers.gather_until = math.inf if running else now + self._plan.presence_timeout_s

@@ -101,7 +101,7 @@ class Planner:
         return Layout(graph, refusals, assignments)
 
     def turn_away(self, status: Status, why: str) -> Assignment:
-        """For a node that the roll has no room for, and that is not remembered."""
+        """A refusal that needs no plan, as for a node that the roll has no room for."""
         blank = Assignment(
             topology=self._identity,
             serial=status.serial + 1,
