@@ -51,6 +51,16 @@ def test_what_a_match_leaves_is_checked_again():
     assert Feeder(f"--field t {advised(node.out)[1]}").send(*messages) == [9] * 4
 
 
+@pytest.mark.parametrize(
+    ("key", "field", "values"),
+    [("id", "t", (20, 20.5, 21)), ("temp_sensor", "t", (20, 5)), ("ch", "power", (20, 1800))],
+)
+def test_numbered_devices_whose_readings_stand_still(key, field, values):
+    node = Feeder(f"--field {field}")
+    node.send(*[{key: number, field: value} for number, value in enumerate(values)] * 4)
+    assert advised(node.out) == [f"--match {key}={number}" for number in (0, len(values) - 1)]
+
+
 def test_quantities_are_told_apart_at_once():
     node = Feeder("--field value")
     assert node.send({"kind": "temperature", "value": 20}, {"kind": "humidity", "value": 21}) == [

@@ -10,7 +10,7 @@ from tests.support.live import run
 @pytest.mark.parametrize(
     ("flags", "good", "code"),
     [
-        *(("--unit C", 20, code) for code in "-127.00 85 -999 999.9 -270 1023.75 988.79".split()),
+        *(("--unit C", 20, code) for code in "-127.00 85 -999 999.9 -270 1372 988.79".split()),
         *(("--unit C", 0.1, code) for code in "6553.1 6540.0 654.86 65531 -3276.3 4095.5".split()),
         ("--unit F", 68, -196.6),
         ("--unit C --scale 0.001", 20000, 85000),
@@ -66,7 +66,7 @@ def test_the_gate_is_the_same_for_a_table(write, kind):
 
 def test_a_leap_that_no_list_knows_gets_a_warning():
     node = Feeder("--unit C")
-    node.send(21, 21, 1372)
+    node.send(21, 21, 1500)
     assert "open or shorted" in node.sensor.warning
     node.send(21)
     assert node.sensor.warning == ""

@@ -1,7 +1,8 @@
 import pytest
 
 from fieldmean.core.errors import FieldmeanError
-from fieldmean.tables.graph import read_links, read_positions
+from fieldmean.files.graph import read_links
+from fieldmean.tables.positions import read_positions
 from tests.tables.reading import columns, lines
 
 CYRILLIC = lines("from,to / кухня,чердак / чердак,подвал")

@@ -229,3 +229,8 @@ def test_a_heading_of_two_lines(write, heading):
 def test_an_open_thermocouple(write):
     path = write(lines("Time,Thermocouple(°C) / 08:00,-270.0 / 08:05,21.0 / 08:10,21.2"))
     assert readings(path) == [21, 21.2]
+
+
+def test_a_long_tables_labels_say_whose_codes_apply(write):
+    path = write(lines("entity_id,state / a_temperature,0.5 / a_temperature,6553.1"))
+    assert columns(path) == {"a_temperature": [0.5, None]}

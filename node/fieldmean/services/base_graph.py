@@ -8,8 +8,9 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.graphs import Graph, GraphPlan
 from fieldmean.core.ids import abridge, natural_order
 from fieldmean.core.settings import Rules
+from fieldmean.files.graph import read_links
 from fieldmean.options.cluster import ClusterOptions
-from fieldmean.tables.graph import read_links, read_positions
+from fieldmean.tables.positions import read_positions
 
 
 def graph_plan(options: ClusterOptions) -> GraphPlan:

@@ -5,7 +5,7 @@ from collections.abc import AsyncGenerator, Iterator
 
 from fieldmean.core.errors import BadReadingError
 from fieldmean.core.readings.events import Event, Fault, Reading, SourceTraits
-from fieldmean.tables.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
+from fieldmean.files.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
 
 
 class ReplaySource(ABC):

@@ -10,7 +10,7 @@ from fieldmean.core.units import (
     quantity_of_unit,
     unit_in_name,
 )
-from fieldmean.tables.cells import DecimalStyle, is_missing, kind_of, parse_number
+from fieldmean.files.cells import DecimalStyle, is_missing, kind_of, parse_number
 from fieldmean.tables.heading import UNIT_WORD
 from fieldmean.tables.layout import Layout
 

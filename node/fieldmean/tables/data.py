@@ -8,11 +8,11 @@ from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.readings.calibration import Calibration
 from fieldmean.core.readings.events import Reading
+from fieldmean.files.names import NodeNames
 from fieldmean.options.tables import DataOptions
 from fieldmean.runtime.logs import log
 from fieldmean.tables import long, wide
 from fieldmean.tables.labels import Labels
-from fieldmean.tables.names import NodeNames
 from fieldmean.tables.rows import Row
 from fieldmean.tables.table import Table
 
@@ -26,7 +26,6 @@ class DataFile:
 
     def __init__(self, path: Path, options: DataOptions) -> None:
         self._calibration = Calibration(options)
-        self._options = options
         self._has_reported = False
         self.table = table = Table(path, options)
         self._names = NodeNames()

@@ -3,10 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from fieldmean.core.units import is_unit, quantity_of_unit
-from fieldmean.tables.cells import Kind
+from fieldmean.files.cells import Kind
 from fieldmean.tables.words import names_an_index
 
 UNIT_WORD = r"(?:units?|uom|unit[ _]?of[ _]?measure(?:ment)?|einheit|unit[éaà]|unidad|eenheid)"
@@ -25,11 +26,20 @@ class Above(NamedTuple):
     text: str = ""
 
 
-class Heading(NamedTuple):
-    names: list[str]  # empty without a header
-    units: list[str]  # from a row of units
+@dataclass(frozen=True)
+class Heading:
+    names: Sequence[str]  # empty without a header
+    units: Sequence[str]  # from a row of units
     declared_unit: str  # from a line such as `Unit: °F`
     captions: dict[int, str]  # what a further row of the heading says of a column
+
+    def heading(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def about(self, column: int) -> str:
+        """All that the heading's rows say of a column."""
+        caption, name = self.captions.get(column, ""), self.heading(column)
+        return name if name.startswith(caption) else f"{caption} {name}"
 
 
 def find_heading(rows: Sequence[Above], kinds: Sequence[Kind], *, is_spaced: bool) -> Heading:
@@ -56,15 +66,11 @@ def find_heading(rows: Sequence[Above], kinds: Sequence[Kind], *, is_spaced: boo
             if sum(bool(said.get(c)) for c, kind in enumerate(kinds) if kind == "number") > 1:
                 captions |= {c: f"{captions.get(c, '')} {text}".strip() for c, text in said.items()}
     counts = Counter(header.cells)  # `Temp` twice, under `Hi` and `In`
-    return Heading(
-        [
-            f"{captions.get(c, '') * (counts[n] > 1)} {n}".strip()
-            for c, n in enumerate(header.cells)
-        ],
-        [unit.strip("()[]") for unit in units],
-        next((found[1] for found in declared if found and is_unit(found[1])), ""),
-        captions,
-    )
+    names = [
+        f"{captions.get(c, '') * (counts[n] > 1)} {n}".strip() for c, n in enumerate(header.cells)
+    ]
+    unit = next((found[1] for found in declared if found and is_unit(found[1])), "")
+    return Heading(names, [each.strip("()[]") for each in units], unit, captions)
 
 
 def _above_words(row: Above, header: Above) -> dict[int, str]:

@@ -12,11 +12,11 @@ from itertools import pairwise
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import is_unit
+from fieldmean.files.cells import Kind, kind_of
+from fieldmean.files.splitting import SPACES, WHOLE_LINE, Dialect, is_comment
 from fieldmean.files.text import Line
 from fieldmean.options.tables import TableOptions
-from fieldmean.tables.cells import Kind, kind_of
 from fieldmean.tables.heading import UNIT_WORD, Above, Heading, find_heading
-from fieldmean.tables.splitting import SPACES, WHOLE_LINE, Dialect, is_comment
 
 _SPACED = (Dialect(SPACES), Dialect(SPACES, joins_timestamps=True))
 _CANDIDATES = (*map(Dialect, ("\t", ";", "|", ",", WHOLE_LINE)), *_SPACED)
@@ -26,23 +26,11 @@ _UNSPLIT = re.compile(r"[\t;|]|[0-9][^0-9]{0,3}(,| ) *[-+]?[0-9]|[0-9],|,[-+0-9]
 
 
 @dataclass(frozen=True)
-class Layout:
+class Layout(Heading):
     dialect: Dialect
     kinds: tuple[Kind, ...]  # of most cells in each column
-    names: tuple[str, ...]  # empty without a header
-    units: tuple[str, ...]  # from a row of units under the header
-    declared_unit: str  # from a line above it
-    captions: dict[int, str]  # from a further row of the heading
     first_row: int  # how many lines come before the data
     rows: tuple[list[str], ...]  # the first rows of data
-
-    def heading(self, column: int) -> str:
-        return self.names[column] if self.names else ""
-
-    def about(self, column: int) -> str:
-        """All that the heading's rows say of a column."""
-        caption, name = self.captions.get(column, ""), self.heading(column)
-        return name if name.startswith(caption) else f"{caption} {name}"
 
     def sample(self, column: int) -> list[str]:
         return [row[column] for row in self.rows if column < len(row) and row[column]]
@@ -141,7 +129,7 @@ class _Trial:
             self._first = min(self._first + 1, len(texts))
         self._heading = self._find_heading()
         if self._header == "no":
-            self._heading = self._heading._replace(names=[], units=[], captions={})
+            self._heading = Heading([], [], self._heading.declared_unit, {})
         self.names = self._heading.names
         self.data = [self._rows[i] for i in live if i >= self._first and any(self._rows[i])]
         # Rows that have a value, and in which no cell looks like several that failed to split.

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.units import Conversion, conversion, is_unit
+from fieldmean.files.cells import is_time, kind_of, shape_of
+from fieldmean.files.splitting import is_comment
 from fieldmean.files.text import Line
-from fieldmean.tables.cells import is_time, kind_of, shape_of
 from fieldmean.tables.heading import is_row_of_units
 from fieldmean.tables.layout import Layout
-from fieldmean.tables.splitting import is_comment
 
 TOO_MANY, TOO_FEW = "with too many fields", "with too few fields"
 _MOST_SHAPES = 512
+_PARTS = re.compile(r"[-+]?([0-9]*)(.*)")  # the whole part of a number, and what follows
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum(me|mary)?|average|avg|mean|median|min(imum)?|max(imum)?|count"
     r"|std\.? ?(dev)?|mittelwert|gesamt|moyenne|eof|end( of \w+)?)\b[^_.-]*",
@@ -85,23 +86,16 @@ class RowReader:
             elif why := self._damage(cells):
                 self.skips.add(why, line.number)
             else:
-                row, plain = (
-                    self._row(line, cells[:]),
-                    text.replace('"', "").split(dialect.delimiter or "\n"),
-                )
-                is_plain = (
-                    dialect.delimiter and row.cut_at < 0 and not self._order and cells == plain
-                )
+                row = self._row(line, cells[:])
+                is_plain = cells == text.replace('"', "").split(dialect.delimiter or "\n")
+                is_plain &= bool(dialect.delimiter) and row.cut_at < 0 and not self._order
                 if len(self._sound) < _MOST_SHAPES and len(shape) < _MOST_SHAPES:
                     self._sound[shape] = row.cells[len(cells) :] if is_plain else None
                 yield row
 
     def _row(self, line: Line, cells: list[str]) -> Row:
-        cut_at = (
-            len(cells) - 1
-            if len(cells) < min(self._width, self._usual) or not line.finished
-            else -1
-        )
+        is_short = len(cells) < min(self._width, self._usual)
+        cut_at = len(cells) - 1 if is_short or not line.finished else -1
         cells += [""] * (self._width - len(cells))
         if order := self._order:
             cut_at = order.index(cut_at) if cut_at in order else -1
@@ -162,6 +156,20 @@ class RowReader:
     def _is_name(self, label: str) -> bool:
         """`Max` on many rows of a column of names is somebody's sensor."""
         return self._layout.kinds[0] == "text" and self._layout.sample(0).count(label) > 1
+
+
+def looks_cut(cell: str, column: list[str]) -> bool:
+    """In a row that ends early: is the last value the beginning of one like the others?"""
+    others = [other for other in column if kind_of(other) == "number"]
+    if cell in others:
+        others.remove(cell)
+    (digits, rest), *parts = (_PARTS.findall(text)[0] for text in (cell, *others))
+    if len(others) < 5 or all(end for _, end in parts):
+        return len(others) >= 5 and all(len(rest) < len(end) for _, end in parts)
+    size, usual = int(digits[:30] or 0), median_low(int(whole or 0) for whole, _ in parts)
+    restored: int = size * 10 ** (len(str(usual)) - len(digits))
+    is_shorter = not rest and all(len(digits) < len(whole) for whole, _ in parts)
+    return is_shorter and abs(restored - usual) < usual - size
 
 
 def _is_prose(cells: list[str]) -> bool:

@@ -7,20 +7,21 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from fnmatch import fnmatchcase
+from itertools import groupby
 from pathlib import Path
-from statistics import median_low
 
 from fieldmean.core.errors import BadReadingError, FieldmeanError
 from fieldmean.core.readings.codes import Gate
 from fieldmean.core.readings.events import Fault, Reading
+from fieldmean.core.units import quantity_of
+from fieldmean.files.cells import AmbiguousError, DecimalStyle, is_missing, parse_number
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.tables import TableOptions
-from fieldmean.tables.cells import AmbiguousError, DecimalStyle, is_missing, kind_of, parse_number
-from fieldmean.tables.column_units import ColumnUnits
+from fieldmean.tables.column_units import VALUE_NAMES, ColumnUnits
 from fieldmean.tables.layout import detect_layout
 from fieldmean.tables.roles import Roles
-from fieldmean.tables.rows import Row, RowReader, Skips
+from fieldmean.tables.rows import Row, RowReader, Skips, looks_cut
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 30_000
@@ -43,24 +44,32 @@ class Table:
         self.width = len(layout.kinds)
         self.sample = layout.sample
         cells = (cell for row in layout.rows for cell in row)
-        self.style = (
-            DecimalStyle.given(options.decimal)
-            if options.decimal
-            else DecimalStyle.shown_by(cells, layout.dialect.delimiter)
-        )
+        self.style = DecimalStyle.given(options.decimal)
+        if not options.decimal:
+            self.style = DecimalStyle.shown_by(cells, layout.dialect.delimiter)
         self.units = ColumnUnits(layout)
         given = options if isinstance(options, CalibrationOptions) else CalibrationOptions()
-        names = (f"{layout.about(column)} {options.where or ''}" for column in range(self.width))
+        # In a long table, it is the labels that say what is measured.
+        hints = options.where or "", *(layout.rows[0] if layout.rows and not options.where else ())
+        hint = next(filter(quantity_of, hints), "")
+        names = (
+            hint if layout.heading(c).lower() in VALUE_NAMES else layout.about(c)
+            for c in range(self.width)
+        )
         self._gates = [Gate(options.missing, name, given.scale) for name in names]
         self._given_unit, self._shown = given.unit or "", set[int]()
         self._known: list[dict[str, Reading]] = [{} for _ in self._gates]
         self._by_name: dict[str, list[int]] = defaultdict(list)
         for column, name in enumerate(layout.names):
             self._by_name[_folded(name)].append(column)
-        self._where = options.where or ""
-        self.wanted = self._parse_where()
+        self.wanted: dict[int, list[str]] = {}  # the patterns of --where
+        for condition in re.split(",(?=[^,]*=)", options.where) if options.where else []:
+            name, equals, pattern = condition.partition("=")
+            if not equals:
+                raise FieldmeanError(f"--where takes COLUMN=VALUE, not {condition!r}")
+            self.wanted.setdefault(self._find_run(name, "--where")[0], []).append(pattern)
         self._picks = functools.lru_cache(1024)(self._is_picked)
-        self._is_cut = functools.lru_cache(1024)(self._looks_cut)
+        self._is_cut = functools.lru_cache(1024)(lambda cell, c: looks_cut(cell, self.sample(c)))
         self.roles = Roles(layout, self.units, self.sample_values)
         is_filled = len(self.sample(0)) > 0.7 * len(layout.rows)
         self._is_keyed = self.width > 1 and 0 in self.roles.indexes and is_filled
@@ -94,31 +103,19 @@ class Table:
 
     def find_all(self, wanted: str, flag: str) -> list[int]:
         """Columns separated by commas, where `3-40` is a range of numbers."""
-        columns: list[int] = []
-        for item in wanted.split(","):
-            ends = re.fullmatch("([0-9]{1,9})-([0-9]{1,9})", item.strip())
-            if (
-                ends
-                and ends[0] not in self._by_name
-                and 0 < int(ends[1]) <= int(ends[2]) <= self.width
-            ):
-                columns += range(int(ends[1]) - 1, int(ends[2]))
-            else:
-                columns.append(self.find(item, flag))
-        return columns
+        return [column for item in wanted.split(",") for column in self._find_run(item, flag)]
+
+    def _find_run(self, item: str, flag: str) -> Sequence[int]:
+        ends = re.fullmatch("([0-9]{1,9})-([0-9]{1,9})", item.strip())
+        if ends and ends[0] not in self._by_name and 0 < int(ends[1]) <= int(ends[2]) <= self.width:
+            return range(int(ends[1]) - 1, int(ends[2]))
+        return [self.find(item, flag)]
 
     def spelling(self, columns: Sequence[int]) -> str:
         """What to type for `find_all` to give these columns."""
-        runs: list[list[int]] = []
-        for column in columns:
-            if runs and runs[-1][-1] == column - 1 and len(columns) > 8:
-                runs[-1].append(column)
-            else:
-                runs.append([column])
-        return ",".join(
-            f"{run[0] + 1}-{run[-1] + 1}" if len(run) > 1 else self._spelling(run[0])
-            for run in runs
-        )
+        groups = groupby(enumerate(columns), lambda at: at[1] - at[0] if len(columns) > 8 else at)
+        runs = ([column + 1 for _, column in group] for _, group in groups)
+        return ",".join(f"{r[0]}-{r[-1]}" if r[1:] else self._spelling(r[0] - 1) for r in runs)
 
     def listing(self, columns: Sequence[int]) -> str:
         more = f" and {len(columns) - _MOST_LISTED} more" * (len(columns) > _MOST_LISTED)
@@ -128,11 +125,11 @@ class Table:
             return f"column{plural} " + ", ".join(str(column + 1) for column in shown) + more
         return ", ".join(f"{column + 1} {self.name(column)[:30]!r}" for column in shown) + more
 
-    def where_flag(self, column: int, values: Iterable[str]) -> str:
+    def where_flag(self, column: int, values: list[str]) -> str:
         """With the conditions that were given on other columns, as it replaces them."""
-        kept = [text for c, text in self._conditions() if c != column]
-        added = (f"{self._spelling(column)}={value}" for value in values)
-        return f"--where {shlex.quote(','.join([*kept, *added]))}"
+        wanted = self.wanted | {column: values}
+        conditions = (f"{self._spelling(c)}={value}" for c in wanted for value in wanted[c])
+        return f"--where {shlex.quote(','.join(conditions))}"
 
     def rows(self, *, keyed: bool = True) -> Iterator[Row]:
         """The rows of data, from the top. Unless `keyed`, the first column may hold anything."""
@@ -141,12 +138,8 @@ class Table:
 
     def further_rows(self, lines: Iterable[Line]) -> Iterator[Row]:
         """The rows among lines that follow those read so far."""
-        rows = self._reader.read(lines)
-        return self._wanted_of(rows) if self.wanted else rows
-
-    def _wanted_of(self, rows: Iterable[Row]) -> Iterator[Row]:
-        for row in rows:
-            if self._is_wanted(row):
+        for row in self._reader.read(lines):
+            if not self.wanted or self._is_wanted(row):
                 yield row
             else:
                 self.skips.add("left out by --where", row.line)
@@ -216,28 +209,14 @@ class Table:
                     if cell not in self._known[column] and (number := self.number_in(cell)):
                         self._ordinary(number, row, column)
 
-    def _conditions(self) -> Iterator[tuple[int, str]]:
-        for condition in re.split(",(?=[^,]*=)", self._where) if self._where else []:
-            if "=" not in condition:
-                raise FieldmeanError(f"--where takes COLUMN=VALUE, not {condition!r}")
-            name = condition.partition("=")[0]
-            columns = (
-                [self.find(name, "--where")] if "," in name else self.find_all(name, "--where")
-            )
-            yield columns[0], condition
-
-    def _parse_where(self) -> dict[int, list[str]]:
-        wanted: dict[int, list[str]] = {}
-        for column, condition in self._conditions():
-            pattern = _folded(condition.partition("=")[2]).replace("[", "[[]")
-            wanted.setdefault(column, []).append(pattern)
-        return wanted
-
     def _is_wanted(self, row: Row) -> bool:
         return all(self._picks(column, row.cells[column]) for column in self.wanted)
 
     def _is_picked(self, column: int, cell: str) -> bool:
-        return any(fnmatchcase(_folded(cell), pattern) for pattern in self.wanted[column])
+        return any(
+            fnmatchcase(_folded(cell), _folded(pattern).replace("[", "[[]"))
+            for pattern in self.wanted[column]
+        )
 
     def _spelling(self, column: int) -> str:
         name, number = self.name(column), str(column + 1)
@@ -245,29 +224,6 @@ class Table:
         if is_plain:
             return name
         return f"{number}-{number}" if number in self._by_name else number
-
-    def _looks_cut(self, cell: str, column: int) -> bool:
-        """In a row that ends early: is the last value the beginning of one like the others?"""
-        others = [other for other in self.sample(column) if kind_of(other) == "number"]
-        if cell in others:
-            others.remove(cell)
-        if len(others) < 5:
-            return False
-        (digits, rest), parts = _parts(cell), list(map(_parts, others))
-        if least := min(len(end) for _, end in parts):
-            return len(rest) < least
-        sizes = [int(whole or 0) for whole, _ in parts]
-        size, usual = int(digits or 0), median_low(sizes)
-        is_shorter = not rest and len(digits) < min(len(whole) for whole, _ in parts)
-        return (
-            is_shorter and abs(size * 10 ** (len(str(usual)) - len(digits)) - usual) < usual - size
-        )
-
-
-def _parts(cell: str) -> tuple[str, ...]:
-    """The whole part of a number, and all that follows it."""
-    found = re.match(r"[-+]?([0-9]*)(.*)", cell)
-    return found.groups() if found else ("", "")
 
 
 def _folded(name: str) -> str:

@@ -47,8 +47,9 @@ _CODES = _table(
 _OF_AIR = {value: code if 0 < value < 100 else _CERTAIN for value, code in _CODES.items()}
 # An open thermocouple or Pt100, at the ends of the range of a MAX31855, MAX6675 or MAX31865.
 _OPEN = "-270 -454 2047.75 1023.75 767.96875 767.97 988.79 -242.02 -327.68 327.67 655.35"
+_RANGE_ENDS = "-200 -210 850 1372 1768 1820"  # of a Pt100, and of the kinds of thermocouple
 _BY_QUANTITY = {
-    "temperature": _OF_AIR | _table((_OPEN, _CERTAIN)),
+    "temperature": _OF_AIR | _table((_OPEN, _CERTAIN), (_RANGE_ENDS, _LIKELY)),
     "humidity": _OF_AIR | _table(("255 655.35 3276.8", _CERTAIN)),
 }
 # A heater may well take 999 W.

@@ -14,15 +14,17 @@ _STATES = frozenset("on off true false yes no idle standby running active open c
 
 
 class Turns:
-    def __init__(self, *, leaps: bool) -> None:
-        """A quantity that `leaps` does so with its device's state, so it takes more evidence."""
+    def __init__(self, *, leaps: bool, is_name: bool = False) -> None:
+        """A quantity that `leaps` does so with its device's state, so it takes more evidence. A
+        label that `is_name`, by its key, is neither a state nor derived from the reading."""
+        self._is_name = is_name
         self.latest: dict[str, float] = {}  # of each value, in the order that they first came
         self.returns: deque[tuple[float, float]] = deque(maxlen=16)  # a jump, and an own move
-        self._leaps, self._label, self._runs = leaps, "", (0, 0)
+        self._leaps, self._label, self._runs = leaps and not is_name, "", (0, 0)
 
     def see(self, label: str, reading: Decimal) -> bool:
         """Whether this reading completes the evidence."""
-        if label.lower() in _STATES or (self._leaps and label == "0"):
+        if label.lower() in _STATES or (self._leaps and label == "0" and abs(reading) < 1):
             return False
         value, own, before = float(reading), self.latest.get(label), self.latest.get(self._label)
         is_turn, is_brief = label != self._label, min(self._runs) <= _BRIEF
@@ -34,7 +36,7 @@ class Turns:
             return False
         jump, move = abs(value - before), abs(value - own)
         # A label may be derived from the reading, and follow its last digit up and down.
-        share = 0.1 if label.isdigit() and not move else 0.004
+        share = 0.1 if label.isdigit() and not (move or self._is_name) else 0.004
         digit = 10.0 ** max(-30, min(int(reading.as_tuple().exponent), 0))
         is_clear = jump > max(share * abs(value), 1.5 * digit) and (is_brief or not self._leaps)
         self.returns.append((jump * is_clear, move))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.readings.events import Event, Fault, SourceTraits, Unrelated
+from fieldmean.files.cells import AmbiguousError
 from fieldmean.files.text import Line, read_lines
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.source import SourceOptions
@@ -16,7 +17,6 @@ from fieldmean.sources.base import LiveSource
 from fieldmean.sources.logs.bookmark import Bookmark
 from fieldmean.sources.logs.column import judge, pick_column, with_doubt
 from fieldmean.sources.logs.tail import FileTail
-from fieldmean.tables.cells import AmbiguousError
 from fieldmean.tables.labels import Labels
 from fieldmean.tables.layout import detect_layout
 from fieldmean.tables.table import Table, first_lines, require_regular

@@ -17,6 +17,7 @@ _DECLARED = frozenset(
 )
 # Text under these needs only to come back, which a message's own id never does.
 _LIKELY = frozenset("id name room location serial address".split())
+_NAME = re.compile(rf"(.* )?({'|'.join(sorted(_LIKELY))}|idx|sensor|probe|node|channel)")
 _STATE = re.compile(r"(.* )?(state|status|mode|action|event|error|trend|raw|adc)")
 _MOST_PLACES = 64
 _MOST_SCOPES = 64
@@ -75,10 +76,11 @@ def _proven(
     for key, text in labels.items():
         if key not in by_key:
             # Another measurement, or a state, goes up and down with the reading.
-            is_other = quantity_of(key) or _STATE.fullmatch(words_of(key))
+            is_name = _NAME.fullmatch(words := words_of(key)) is not None
+            is_other = not is_name and (quantity_of(key) or _STATE.fullmatch(words))
             if is_other or len(by_key) >= _MOST_PLACES:
                 continue
-            by_key[key] = Turns(leaps=leaps(quantity))
+            by_key[key] = Turns(leaps=leaps(quantity), is_name=is_name)
         turns = by_key[key]
         if re.fullmatch(r"[-+]?[0-9]*[.,][0-9]+.{0,8}", text) and text.count(".") < 2:
             continue  # a measurement in quotes

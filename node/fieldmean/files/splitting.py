@@ -6,7 +6,7 @@ import shlex
 from typing import NamedTuple
 
 from fieldmean.core.units import is_unit
-from fieldmean.tables.cells import CLOCK, DATE, is_missing, kind_of
+from fieldmean.files.cells import CLOCK, DATE, is_missing, kind_of
 
 SPACES = " "
 WHOLE_LINE = ""
