@@ -79,6 +79,18 @@ def test_on_a_given_broker_it_runs_twice_but_never_joins_a_live_cluster(rig):
     assert "in use on this broker" in run("demo", "--broker", url).stderr
 
 
+def test_the_embedded_broker_sends_what_is_retained_only_to_its_subscribers(rig):
+    rig.spawn([*FIELDMEAN, "broker", "--port", port := free_port()]).wait_for_log("listening")
+    first = rig.tap(port, topic="#")
+    for topic in ("theirs", "ours"):
+        first.publish(topic, "1", retain=True)
+    wait_for(lambda: len(first.heard) == 2)
+    second = rig.tap(port, topic="ours")
+    second.publish("ours", "2")
+    wait_for(lambda: b"2" in second.heard["ours"])
+    assert second.heard == {"ours": [b"1", b"2"]}
+
+
 def test_the_embedded_broker_listens_on_loopback_only(rig):
     port = free_port()
     broker = rig.spawn([*FIELDMEAN, "broker", "--port", port])

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from typing import Any
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.broker import Address
@@ -14,9 +15,19 @@ async def serve(address: Address) -> None:
     from amqtt.broker import Broker
     from amqtt.errors import BrokerError
 
+    class Mended(Broker):  # type: ignore[misc]
+        """amqtt 0.12 sends a new client what is retained for everyone's subscriptions, and hangs
+        up on it if another subscribes meanwhile."""
+
+        async def _publish_retained_messages_for_subscription(
+            self, subscription: tuple[str, int], session: Any
+        ) -> None:
+            if any(each is session for each, _ in self.subscriptions.get(subscription[0], ())):
+                await super()._publish_retained_messages_for_subscription(subscription, session)
+
     for noisy in ("amqtt", "transitions"):
         logging.getLogger(noisy).setLevel(logging.CRITICAL)
-    broker = Broker(
+    broker = Mended(
         {
             "listeners": {"default": {"type": "tcp", "bind": str(address)}},
             "plugins": {
