@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# Or each worker of pytest would compile all the tests again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo install test test-long test-thorough test-releases test-compose storms lint bench bytecode clean
 
@@ -40,7 +42,7 @@ lint: .venv/tools
 bench: .venv/tools .venv-peers/ready bytecode
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# As in an installed copy. Under PYTHONDONTWRITEBYTECODE, every process would compile it again.
+# As in an installed copy, and once rather than by many processes at the same time.
 bytecode: .venv/product
 	@$(BIN)/python -m compileall -q node
 

@@ -107,6 +107,8 @@ def test_home_assistant_entities_appear_and_go_unavailable(rig):
 
     rig.start("monitor", "--home-assistant", "--temperature-delta")
     home.wait_for(average="unavailable", nodes="0", suspects="none")
+    # The dashboard makes them available, and can come before the new announcement.
+    wait_for(lambda: "device_class" in json.loads(home.configs("disagreement")[-1]))
     assert json.loads(home.configs("average")[-1]) == average  # with its unit, yet no node
     assert json.loads(home.configs("disagreement")[-1])["device_class"] == "temperature_delta"
     for name, value in (("a", 20), ("b", 21), ("probe", 85)):
