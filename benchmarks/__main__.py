@@ -16,6 +16,7 @@ BENCHMARKS = {
         lab_graph.agreement,
         live.speed,
         live.footprint,
+        live.each,
         scale.services,
         scale.simulate,
         tables.tables,

@@ -126,3 +126,24 @@ def footprint() -> None:
     seconds, missing = large["hurry"]
     figure = f"settled in {seconds:.0f} s, {len(missing) - 1} others late or departed"
     report("200 nodes that hurry after a death", figure, missing == {"n0"})
+
+
+def each(count: int = 60) -> None:
+    """One `node --each`, whose devices each report every 10 s, for a minute."""
+    for algorithm in ("relay", "quantized"):
+        with new_rig() as rig:
+            rig.mosquitto()
+            tap = rig.tap(topic="fieldmean/default/dashboard")
+            rig.start("hub", "--algorithm", algorithm, "--http", 0)
+            flags = ["--field", "t", "--window", "5m", "--state-dir", rig.folder]
+            node = rig.start("node", "--each", "--source", "mqtt:z/+", *flags)
+            node.wait_for_log("connected")
+            watched = psutil.Process(node.pid)
+            before = _cpu_s(watched)
+            for number in range(count * _OBSERVED_S // 10):
+                tap.publish(f"z/{number % count}", {"t": 20 + number % 7 / 10})
+                time.sleep(10 / count)
+            assert tap.all("dashboard")[-1]["nodes"] == count
+            memory, cpu = watched.memory_info().rss / 1e6, (_cpu_s(watched) - before) / _OBSERVED_S
+            figure = f"{memory:.1f} MB, {cpu:.0%} of a core"
+            report(f"--each, {count} devices, {algorithm}", figure, memory <= 100)

@@ -12,10 +12,11 @@ command_link=/usr/local/bin/fieldmean
 
 usage() {
     cat <<EOF
-Usage: sudo $0 [--credentials FOLDER] [--w1]
+Usage: sudo $0 [--credentials FOLDER] [--logins FOLDER] [--w1]
        sudo $0 --uninstall [--purge]
 
   --credentials FOLDER  the node's folder from \`fieldmean site add\`
+  --logins FOLDER       for \`each = true\`: holds such a folder for each device
   --w1                  turn on 1-Wire on GPIO 4, for a DS18B20; needs a reboot
   --uninstall           remove the program, and keep its configuration and samples
   --purge               with --uninstall: remove those too
@@ -93,6 +94,17 @@ install_config() {
     mv "$config.new" "$config"
 }
 
+install_logins() {
+    local password target
+    for password in "$logins"/*/password; do
+        target=$config_dir/logins/$(basename "$(dirname "$password")")
+        install -d -g fieldmean -m 750 "$config_dir/logins" "$target"
+        install -o fieldmean -g fieldmean -m 600 "$password" "$target/password"
+    done
+    grep -qi '^logins[-_]dir *=' "$config_dir/node.toml" ||
+        sed -i '1i logins_dir = "logins"' "$config_dir/node.toml"
+}
+
 enable_one_wire() {
     for boot_config in /boot/firmware/config.txt /boot/config.txt; do
         [ -e "$boot_config" ] || continue
@@ -115,12 +127,17 @@ start_service() {
     find "$prefix" -maxdepth 1 -name 'venv-*' ! -path "$venv" -exec rm -rf {} +
 }
 
-credentials="" one_wire=false removing=false purge=false
+credentials="" logins="" one_wire=false removing=false purge=false
 while [ $# -gt 0 ]; do
     case $1 in
         --credentials)
             [ $# -gt 1 ] || fail "--credentials needs a folder"
             credentials=$2
+            shift
+            ;;
+        --logins)
+            [ $# -gt 1 ] || fail "--logins needs a folder"
+            logins=$2
             shift
             ;;
         --w1) one_wire=true ;;
@@ -141,9 +158,11 @@ fi
 for file in client.toml password ca.crt; do
     [ -z "$credentials" ] || [ -r "$credentials/$file" ] || fail "$credentials has no $file"
 done
+[ -z "$logins" ] || ls "$logins"/*/password >/dev/null 2>&1 || fail "$logins has no NAME/password"
 
 install_program
 install_user
 install_config
+if [ -n "$logins" ]; then install_logins; fi
 start_service
 if $one_wire; then enable_one_wire; fi

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 from tests.support.containers import Stack, base_image, compose_commands, debootstrap, docker, shell
-from tests.support.live import free_port, run
+from tests.support.live import free_port, run, shows
 from tests.support.needs import ROOT, tool
 from tests.support.sysfs import w1_answer
 
@@ -97,10 +97,12 @@ def test_the_installer_in_a_clean_debian_joins_a_tls_site_upgrades_and_uninstall
         run("site", "init", "broker", "--port", port, "--node", "kitchen", "--dir", site).returncode
         == 0
     )
+    assert run("site", "add", "28-01", "--dir", site).returncode == 0
     with tarfile.open(rig.folder / "upload.tar", "w") as archive:
         for name in ("deploy", "node", "broker_config", "pyproject.toml", "README.md"):
             archive.add(ROOT / name, f"fieldmean/{name}")
-        archive.add(site / "clients" / "kitchen", "kitchen")
+        for name in ("kitchen", "28-01"):
+            archive.add(site / "clients" / name, name)
     variables = {"SITE_BIND": "127.0.0.1", "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
     with Stack(
         compose_commands()[0], "deploy/site.yml", variables, "--env-file", site / "compose.env"
@@ -153,6 +155,12 @@ def check_installer(on_pi, tap):
     on_pi(start)
     tap.agreed(21.5, 1)
     assert "restored" in on_pi(f"{stop}; cat /tmp/log")
+
+    on_pi("mkdir logins; cp -r 28-01 logins; sed -i 's/^# each/each/' /etc/fieldmean/node.toml")
+    on_pi(f"{install} --logins logins")
+    on_pi(start)
+    tap.next("dashboard", lambda board: shows(board, 21.5, 1) and "28-01" in str(board["members"]))
+    on_pi(stop)
 
     on_pi("""sed -i '1a second_broker = "mqtts://spare:8883"' kitchen/client.toml""")
     on_pi("""echo 'second-broker = "mqtts://old"' >> /etc/fieldmean/node.toml""")

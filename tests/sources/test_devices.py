@@ -1,12 +1,9 @@
 """Devices that share a topic are told apart by evidence, and one device is not taken for two."""
 
-import json
 import random
 
 import pytest
 
-from fieldmean.options.source import ReadOptions
-from fieldmean.sources.payloads.reader import PayloadReader
 from tests.support.feeding import Feeder, advised
 
 SHAPES = {
@@ -107,11 +104,3 @@ def test_two_devices_with_the_same_id_are_two(name):
     node = Feeder("--field t", "mqtt:home/#")
     heard(node, {"id": name, "t": 20}, {"id": name, "t": 5})
     assert "--source mqtt:home/a/" in node.out
-
-
-def test_a_reader_says_whom_a_message_is_from():
-    reader = PayloadReader(ReadOptions(field="t"), is_shared=True)
-    messages = [json.dumps({"seq": n, "who": "abc"[n % 3], "t": n % 3 * 9}) for n in range(9)]
-    names = [reader.sender_of("home", message)[0].names for message in messages]
-    assert (names[0], names[-3:]) == ({}, [{"who": name} for name in "abc"])
-    assert reader.sender_of("home", '{"battery":5}') is None

@@ -24,7 +24,9 @@ def shell(*command, **options):
 
 def succeeds(*command):
     try:
-        return subprocess.run(command, capture_output=True, timeout=120).returncode == 0
+        return (
+            subprocess.run([*map(str, command)], capture_output=True, timeout=120).returncode == 0
+        )
     except (subprocess.TimeoutExpired, FileNotFoundError):
         return False
 

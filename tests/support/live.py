@@ -46,13 +46,13 @@ def free_port():
     return next(port for port in _ports() if not is_listening(port))
 
 
-def wait_for(condition, what=None, timeout_s=PATIENCE_S):
+def wait_for(condition, what=None, timeout_s=PATIENCE_S, pause_s=0.02):
     end = time.monotonic() + timeout_s
     while not (result := condition()):
         assert time.monotonic() < end, (
             f"timed out waiting for: {what() if callable(what) else what}"
         )
-        time.sleep(0.02)
+        time.sleep(pause_s)
     return result
 
 

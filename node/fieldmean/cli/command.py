@@ -11,18 +11,13 @@ import typer
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
+from fieldmean.cli.help import GroupedCommand
 from fieldmean.files.config import Config, read_config
 from fieldmean.options.base import FORMER_NAMES, Options, explain, flag_of, public_name
-from fieldmean.options.broker import BrokerOptions
-from fieldmean.options.cluster import ClusterOptions
-from fieldmean.options.readings import CalibrationOptions
-from fieldmean.options.tables import TableOptions
 
 T = TypeVar("T", bound=Options)
 
 _COMMANDS: dict[str, tuple[type[Any], Callable[[Any], None]]] = {}
-# Help lists a command's own options first, then these groups.
-_GROUPS = (ClusterOptions, CalibrationOptions, TableOptions, BrokerOptions)
 
 
 class Settings(Generic[T]):
@@ -77,24 +72,18 @@ def _add_command(app: typer.Typer, model: type[T], function: Callable[[Settings[
         function(Settings(model, flags, config))
 
     config = FieldInfo(description="A TOML file of these options.", annotation=Path, default=None)
-    fields = sorted(model.model_fields.items(), key=lambda item: _group(model, item[0]))
     parameters = [
         _parameter(name, field)
-        for name, field in (*fields, ("config", config))
+        for name, field in (*model.model_fields.items(), ("config", config))
         if _extra(field).get("flag", True)
     ]
     invoke.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     invoke.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__, help=function.__doc__)(invoke)
+    app.command(function.__name__, help=function.__doc__, cls=GroupedCommand)(invoke)
 
 
 def _spellings(name: str) -> list[str]:
     return [name, *(former for former, current in FORMER_NAMES.items() if current == name)]
-
-
-def _group(model: type[Options], name: str) -> int:
-    holds = [issubclass(model, group) and name in group.model_fields for group in _GROUPS]
-    return holds.index(True) if any(holds) else -1
 
 
 def _extra(field: FieldInfo) -> dict[str, Any]:
@@ -116,8 +105,10 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
         hidden=_extra(field).get("hidden", False),
         show_default=False,
     )
-    kind = bool | None if is_switch else str | None
-    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind)
+    kind: Any = list[str] if _extra(field).get("repeatable") else bool if is_switch else str
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=kind | None
+    )
 
 
 def _choices(annotation: object) -> list[str]:

@@ -14,7 +14,7 @@ from fieldmean.cli import site
 from fieldmean.cli.command import Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.broker import Address, BrokerOptions, EmbeddedBrokerOptions
-from fieldmean.options.cluster import MonitorOptions, TopologyOptions
+from fieldmean.options.cluster import HubOptions, MonitorOptions, TopologyOptions
 from fieldmean.options.node import NodeOptions
 from fieldmean.options.runs import DemoOptions, PaperOptions, SimulateOptions
 from fieldmean.options.source import ReadOptions
@@ -66,20 +66,38 @@ def demo(settings: Settings[DemoOptions]) -> None:
     run_demo(settings.one())
 
 
+@command(HubOptions)
+def hub(settings: Settings[HubOptions]) -> None:
+    """Run all but the nodes: topology, monitor with its page, and a broker if there is none."""
+    from fieldmean.cli.hub import run_hub
+
+    _serve(lambda: run_hub(_one_per_cluster(settings.per_quantity())))
+
+
 @command(NodeOptions)
 def node(settings: Settings[NodeOptions]) -> None:
     """Read a sensor, and learn the average with the neighbours."""
-    from fieldmean.services.sensor_node import run_node
-
     quantities = settings.per_quantity()
-    if len({(each.broker, each.cluster, each.id) for each in quantities}) < len(quantities):
+    named = [each for each in quantities if each.output or each.publish or not each.each]
+    if len({(each.broker, each.cluster, each.id) for each in named}) < len(named):
         raise FieldmeanError("each [[quantity]] needs a cluster or an id of its own")
     files = [
         each.output.resolve() for each in quantities if each.output and str(each.output) != "-"
     ]
     if len(set(files)) < len(files):
         raise FieldmeanError("each [[quantity]] needs an --output file of its own")
-    _serve(lambda: first_to_finish(*map(run_node, quantities)))
+    _serve(lambda: first_to_finish(*map(_run_nodes, quantities)))
+
+
+async def _run_nodes(options: NodeOptions) -> None:
+    if options.each:
+        from fieldmean.services.each import EachDevice
+
+        await EachDevice(options).run()
+    else:
+        from fieldmean.services.sensor_node import run_node
+
+        await run_node(options.logged_in_as(options.id))
 
 
 @command(TopologyOptions)

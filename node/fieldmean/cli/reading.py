@@ -20,8 +20,17 @@ async def run_read(quantities: list[ReadOptions]) -> None:
     for options in quantities:
         if len(quantities) > 1:
             log.info("%s:", options.cluster)
-            options = options.model_copy(update={"count": options.count or 1})
-        if options.source:
+            ends = (
+                {"timeout": options.timeout or 60}
+                if options.each
+                else {"count": options.count or 1}
+            )
+            options = options.model_copy(update=ends)
+        if options.each:
+            from fieldmean.cli.listing import Listing
+
+            await Listing(options).run()
+        elif options.source:
             await _print_readings(options)
         elif sensors := discover():
             print("\n".join(sensors))

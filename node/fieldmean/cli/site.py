@@ -61,8 +61,12 @@ def init(
     print(f"the site is in {folder}; start its broker with {folder / 'broker' / 'run'}")
     if site.has_old_rules:
         print("its ACL is kept as it was: `fieldmean site upgrade` brings it up to date")
+    _add(site, node or [])
+
+
+def _add(site: "Site", nodes: list[str]) -> None:
     try:
-        for name in node or []:
+        for name in nodes:
             print(f"copy {site.add(name)} to the node")
     finally:
         _reach_second_hub(site)
@@ -87,11 +91,12 @@ def second_hub(
 
 
 @app.command()
-def add(node: NodeId, folder: Folder = Path("site")) -> None:
-    """Give a node a password."""
-    site = _site(folder)
-    print(f"copy {site.add(node)} to the node")
-    _reach_second_hub(site)
+def add(
+    node: Annotated[list[str], typer.Argument(help="The nodes' ids.")],
+    folder: Folder = Path("site"),
+) -> None:
+    """Give each of these nodes a password."""
+    _add(_site(folder), node)
 
 
 @app.command()

@@ -1,13 +1,24 @@
 """`monitor` and `watch`."""
 
+import contextlib
+from collections.abc import Callable
+
+from fieldmean.core.errors import FieldmeanError
 from fieldmean.dashboard.home_assistant import HomeAssistantView
 from fieldmean.options.broker import BrokerOptions, listen_address
 from fieldmean.options.cluster import MonitorOptions
+from fieldmean.runtime.logs import log
 from fieldmean.services.monitor import MonitorService
 from fieldmean.services.viewer import ViewerService
 
 
-async def run_monitor(options: MonitorOptions) -> None:
+async def run_monitor(
+    options: MonitorOptions,
+    on_page: Callable[[str], None] = lambda url: log.info("serving the page at %s", url),
+    *,
+    any_port: bool = False,
+) -> None:
+    """With `any_port`, the page takes a free one if its own is taken."""
     service = MonitorService(options)
     if options.home_assistant:
         entities = HomeAssistantView(
@@ -31,7 +42,16 @@ async def run_monitor(options: MonitorOptions) -> None:
 
     page = WebView(options.cluster)
     service.views.append(page.show)
-    async with page.serving(listen_address(options.http)):
+    address = listen_address(options.http)
+    async with contextlib.AsyncExitStack() as stack:
+        try:
+            url = await stack.enter_async_context(page.serving(address))
+        except FieldmeanError as error:
+            if not any_port:
+                raise FieldmeanError(f"{error}; give another --http") from None
+            log.warning("%s; the page takes another port", error)
+            url = await stack.enter_async_context(page.serving(address._replace(port=0)))
+        on_page(url)
         await service.run()
 
 

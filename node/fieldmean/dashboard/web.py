@@ -17,7 +17,6 @@ from fieldmean.core.monitor.dashboard import STALE, Dashboard
 from fieldmean.dashboard.metrics import exposition
 from fieldmean.dashboard.wording import advice, interval, note, summary, verdict
 from fieldmean.options.broker import Address
-from fieldmean.runtime.logs import log
 from fieldmean.wire.messages import as_json
 
 _HISTORY_POINTS = 900
@@ -63,7 +62,8 @@ class WebView:
             )
 
     @contextlib.asynccontextmanager
-    async def serving(self, address: Address) -> AsyncIterator[None]:
+    async def serving(self, address: Address) -> AsyncIterator[str]:
+        """Gives the page's URL."""
         application = web.Application()
         application.add_routes([web.get(path, self._asset) for path in _ASSETS])
         application.router.add_get("/data", self._data)
@@ -78,8 +78,7 @@ class WebView:
                 cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error
                 raise FieldmeanError(f"cannot serve on {address}: {cause}") from None
             host = "127.0.0.1" if address.host == "0.0.0.0" else address.host
-            log.info("serving the page at http://%s/", Address(host, runner.addresses[0][1]))
-            yield
+            yield f"http://{Address(host, runner.addresses[0][1])}/"
         finally:
             await runner.cleanup()
 

@@ -1,4 +1,4 @@
-"""A broker of the demo's own, on a free loopback port."""
+"""A broker of the demo's or the hub's own, on a loopback port."""
 
 import asyncio
 import os
@@ -22,7 +22,7 @@ def broker_command(port: int, folder: Path) -> tuple[str, list[str]]:
     folders = os.environ.get("PATH", "").split(os.pathsep)
     beside = [str(Path(each).with_name("sbin")) for each in folders if each.endswith("/bin")]
     if not (mosquitto := shutil.which("mosquitto", path=os.pathsep.join(folders + beside))):
-        require("amqtt", "without Mosquitto, the demo")
+        require("amqtt", "without Mosquitto, a broker of its own")
         return "the embedded broker", [*FIELDMEAN, "broker", f"--port={port}"]
     config = folder / "mosquitto.conf"
     # `user` matters only to root: changing user would undo the tie to its parent's life.
@@ -33,9 +33,12 @@ def broker_command(port: int, folder: Path) -> tuple[str, list[str]]:
     return "Mosquitto", [mosquitto, "-c", str(config)]
 
 
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.settimeout(2)
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 async def wait_for_port(port: int) -> None:
-    while True:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
+    while not is_listening(port):
         await asyncio.sleep(0.05)

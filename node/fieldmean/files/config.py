@@ -13,6 +13,7 @@ from fieldmean.options.base import FORMER_NAMES
 
 # Relative paths in these mean "beside the file", wherever the process was started.
 _PATH_KEY_ENDINGS = ("_file", "_dir", "positions", "data")
+_FIELDS = FORMER_NAMES | {"json": "json_output", "except": "except_"}
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def _options(table: dict[str, Any], path: Path, known: Collection[str]) -> dict[
     options: dict[str, Any] = {}
     for written, value in table.items():
         key = written.strip().lower().replace("-", "_")
-        written_key, key = key, "json_output" if key == "json" else FORMER_NAMES.get(key, key)
+        written_key, key = key, _FIELDS.get(key, key)
         if key not in known or isinstance(value, dict):
             close = difflib.get_close_matches(key, set(known) - {key}, n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""

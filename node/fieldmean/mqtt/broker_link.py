@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 
 from fieldmean.core.two_brokers import Delivery
 from fieldmean.mqtt.client import ANSWER_TIMEOUT_S, Client, Publication
-from fieldmean.mqtt.credentials import Credentials
 from fieldmean.mqtt.diagnosis import (
     NoAnswerError,
     NoRetainError,
@@ -48,7 +47,6 @@ class BrokerLink:
         self,
         number: int,
         addresses: Sequence[Address],
-        credentials: Credentials,
         role: str,
         owner: "Connection",
         backlog: int,
@@ -58,7 +56,7 @@ class BrokerLink:
         self.address = addresses[0]
         self.answering = False
         self.expects_traffic = False  # so that silence is worth a ping
-        self._credentials, self._role, self._owner = credentials, role, owner
+        self._role, self._owner = role, owner
         # Unique per process and link, so that two nodes with one id do not evict each other.
         self._client_id = self._new_client_id()
         self._in_session = self._has_worked = False
@@ -82,14 +80,14 @@ class BrokerLink:
             self._work.set()
 
     def extra_client(self, will: Publication) -> Client:
-        return Client(self.address, self._credentials, self._new_client_id(), will)
+        return Client(self.address, self._owner.credentials, self._new_client_id(), will)
 
     async def run(self) -> None:
         backoff_s, short_sessions = _FIRST_BACKOFF_S, 0
         for attempts, address in enumerate(itertools.cycle(self.addresses), start=1):
             self.address = address
             began, will = time.monotonic(), self._owner.will_on(self)
-            client = Client(self.address, self._credentials, self._client_id, will)
+            client = Client(self.address, self._owner.credentials, self._client_id, will)
             try:
                 await self._session(client)
             except SessionError as error:
@@ -131,7 +129,7 @@ class BrokerLink:
         problem = diagnose(
             error,
             self.address,
-            self._credentials.username,
+            self._owner.credentials.username,
             self._wanted.union(self._owner.checked),
             accepted=accepted,
             has_worked=self._has_worked,
@@ -245,7 +243,7 @@ class BrokerLink:
         overdue = [topic for topic, due_at in self._unechoed.items() if now > due_at]
         if not overdue:
             return True
-        topic, user = overdue[0], self._credentials.username or "anonymous"
+        topic, user = overdue[0], self._owner.credentials.username or "anonymous"
         await client.subscribe([topic])  # an answer proves that the broker is not merely slow
         if topic not in self._unechoed:
             return True

@@ -191,6 +191,18 @@ class Client:
         self._end(SessionError(self._log.text))
 
 
+async def speaks_mqtt(address: Address) -> bool:
+    """A refusal is an answer too."""
+    client = Client(address, Credentials(None, None, None), "fieldmean-probe", None)
+    with contextlib.closing(client):
+        try:
+            await client.until_lost(client.connect())
+            await client.until_lost(client.disconnect())
+        except SessionError as error:
+            return client.accepted or isinstance(error, TurnedDownError)
+    return True
+
+
 async def _answer(request: Awaitable[T], timeout_s: float = ANSWER_TIMEOUT_S) -> T:
     try:
         async with asyncio.timeout(timeout_s):

@@ -6,7 +6,7 @@ Everything is sent at QoS 0. The protocol repeats state, so a newer message beat
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Protocol
 
@@ -16,7 +16,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.two_brokers import BrokerCount, BrokerMerger, Delivery, Liveness
 from fieldmean.mqtt.broker_link import BrokerLink
 from fieldmean.mqtt.client import Publication
-from fieldmean.mqtt.credentials import load_credentials
+from fieldmean.mqtt.credentials import Credentials, load_credentials
 from fieldmean.mqtt.diagnosis import RefusedError
 from fieldmean.mqtt.shared_will import SharedWill
 from fieldmean.options.broker import Address, BrokerOptions
@@ -59,12 +59,14 @@ class Connection:
         self.farewell: Callable[[], Iterable[Publication]] = tuple
         self.health_file: Path | None = None
         self.patient = True  # if not, it is fatal when no broker can be reached
+        # If given, a refusal is not fatal, and this says with what to try again.
+        self.after_refusal: Callable[[RefusedError], Awaitable[Credentials]] | None = None
         self.liveness_of: Callable[[str, bytes], Liveness | None] = lambda topic, payload: None
         self.on_brokers: Callable[[], None] = lambda: None
 
-        credentials = load_credentials(options, role)
+        self.credentials = load_credentials(options, role)
         self._links = [
-            BrokerLink(number, addresses, credentials, role, self, backlog)
+            BrokerLink(number, addresses, role, self, backlog)
             for number, addresses in enumerate(options.brokers())
         ]
         self.checked: dict[str, str] = {}  # topics, each with its advice
@@ -115,7 +117,14 @@ class Connection:
             self.subscribe_to(self._wanted)
         jobs: list[BrokerLink | SharedWill] = [*self._links, *self._shared_wills.values()]
         try:
-            await first_to_finish(*(job.run() for job in jobs))
+            while True:
+                try:
+                    await first_to_finish(*(job.run() for job in jobs))
+                except RefusedError as refusal:
+                    if not self.after_refusal:
+                        raise
+                    self.credentials = await self.after_refusal(refusal)
+                    self._problems.clear()
         finally:
             if self._timer:
                 self._timer.cancel()

@@ -34,6 +34,7 @@ AnyCase = BeforeValidator(_word)
 
 # How an option appears on the command line; see `cli.command`.
 NO_FLAG: dict[str, Any] = {"flag": False}
+REPEATABLE: dict[str, Any] = {"repeatable": True}
 HIDDEN: dict[str, Any] = {"hidden": True}
 
 # Released names that keep working, as flags, variables and keys.
@@ -56,8 +57,8 @@ class Options(BaseModel):
 
 
 def public_name(field: str) -> str:
-    """`json` cannot be the name of a field of a Pydantic model, so that one has a suffix."""
-    return field.removesuffix("_output")
+    """`json` and `except` cannot be the names of a model's fields, so those have a suffix."""
+    return field.removesuffix("_output").removesuffix("_")
 
 
 def flag_of(field: str) -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, Self
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr, ValidationInfo, field_validator
@@ -11,6 +11,7 @@ from pydantic import SecretStr, ValidationInfo, field_validator
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.base import NO_FLAG, Id, Options, checked_by, option
 
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 
 
@@ -64,7 +65,7 @@ Listen = Annotated[str, checked_by(listen_address)]
 
 class BrokerOptions(Options):
     broker: Url = option(
-        "mqtt://127.0.0.1:1883",
+        DEFAULT_BROKER,
         "mqtt://HOST:PORT; or mqtts://, ws://, wss://. URL,URL,... for a clustered broker.",
     )
     second_broker: Url | None = option(None, "An independent broker, used at the same time.")
@@ -93,6 +94,20 @@ class BrokerOptions(Options):
 
 class ServiceOptions(BrokerOptions):
     health_file: Path | None = option(None, "Touched every second while the broker answers.")
+
+
+class LoginsOptions(BrokerOptions):
+    """For a process that logs in under several names."""
+
+    logins_dir: Path | None = option(
+        None, "Holds NAME/password for each name to log in as, like a site's clients folder."
+    )
+
+    def logged_in_as(self, name: str) -> Self:
+        if not self.logins_dir:
+            return self
+        login = {"username": name, "password_file": self.logins_dir / name / "password"}
+        return self.model_copy(update=login)
 
 
 class EmbeddedBrokerOptions(Options):

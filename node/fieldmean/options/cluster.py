@@ -10,7 +10,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_NODES, PRESENCE_TIMEOUT_S
 from fieldmean.core.settings import Algorithm, Quantizer, Rules, Weights
 from fieldmean.options.base import HIDDEN, AnyCase, Id, Options, Seconds, option
-from fieldmean.options.broker import Listen, ServiceOptions
+from fieldmean.options.broker import Listen, LoginsOptions, ServiceOptions
 
 AUTO: Final = "auto"
 _WALK_S = 1.0
@@ -104,3 +104,7 @@ class MonitorOptions(PresenceOptions):
         False, "Let Home Assistant 2025.11 or later convert the disagreement to °F."
     )
     discovery_prefix: Id = option("homeassistant", "Home Assistant's discovery prefix.")
+
+
+class HubOptions(TopologyOptions, MonitorOptions, LoginsOptions):
+    http: Listen = option("127.0.0.1:8080", "Serve the page, /metrics and /healthz on HOST:PORT.")

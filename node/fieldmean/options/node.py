@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.readings.weight import parse_weight
 from fieldmean.options.base import HIDDEN, Id, option
-from fieldmean.options.broker import ServiceOptions
+from fieldmean.options.broker import LoginsOptions, ServiceOptions
 from fieldmean.options.readings import IntakeOptions
 from fieldmean.options.source import SourceOptions
 
@@ -36,7 +36,7 @@ class MemberOptions(ServiceOptions, IntakeOptions):
         return weight
 
 
-class NodeOptions(MemberOptions, SourceOptions):
+class NodeOptions(MemberOptions, SourceOptions, LoginsOptions):
     output: Path | None = option(
         None, "Keep the estimate in this file as JSON; with `-`, print a line at each change."
     )

@@ -3,10 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from fieldmean.options.base import AnyCase, Seconds, option
+from pydantic import BeforeValidator
+
+from fieldmean.options.base import REPEATABLE, AnyCase, Seconds, option
 from fieldmean.options.broker import BrokerOptions, Url
 from fieldmean.options.readings import CalibrationOptions
 from fieldmean.options.tables import TableOptions
+
+
+def _joined(value: object) -> object:
+    return ",".join(map(str, value)) if isinstance(value, list) else value
 
 
 class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
@@ -14,6 +20,14 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
         None,
         "gaussian[:MEAN,STD], csv:PATH, w1[:ID], iio:NAME, hwmon:NAME, file:PATH, mqtt:TOPIC, "
         "exec:COMMAND or stdin.",
+    )
+    each: bool = option(
+        False, "Take every device that an mqtt: or w1 source finds, each as a node."
+    )
+    except_: Annotated[str | None, BeforeValidator(_joined)] = option(
+        None,
+        "With --each, NAME[,...] of devices to leave out; * is any text.",
+        json_schema_extra=REPEATABLE,
     )
     channel: Annotated[str, AnyCase] = option(
         "temperature",
@@ -24,7 +38,8 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
     )
     match: str | None = option(None, "KEY=VALUE[,...] that picks one device among several.")
     availability: str | None = option(
-        None, "For mqtt:, TOPIC[,...] on which the device says whether it is online."
+        None,
+        "TOPIC[,...] on which an mqtt: device says if it is online. With --each, + is the device.",
     )
     accept_retained: bool = option(False, "Count a retained message, whose age is unknown.")
     source_broker: Url | None = option(None, "Read mqtt: from this broker, not --broker.")
@@ -51,5 +66,5 @@ class SourceOptions(BrokerOptions, TableOptions, CalibrationOptions):
 
 
 class ReadOptions(SourceOptions):
-    count: int | None = option(None, "Stop after this many readings.", ge=1)
+    count: int | None = option(None, "Stop after this many readings; with --each, devices.", ge=1)
     timeout: Seconds | None = option(None, "Stop after this many seconds.", gt=0)

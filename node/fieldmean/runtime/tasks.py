@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import signal
 import threading
 from collections.abc import Awaitable, Callable, Iterator
@@ -47,7 +48,7 @@ class _DaemonThreads(ThreadPoolExecutor):
             except Exception as error:
                 outcome.set_exception(error)
 
-        threading.Thread(target=run, daemon=True).start()
+        threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True).start()
         return outcome
 
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.messages import State
@@ -18,13 +18,27 @@ from fieldmean.services.saver import Saver
 from fieldmean.sources.base import LiveSource, ReplaySource
 from fieldmean.sources.catalog import open_source
 
+Jobs = list[Callable[[], Awaitable[None]]]
+
 
 async def run_node(options: NodeOptions) -> None:
+    with build_node(options) as (service, jobs):
+        await first_to_finish(service.run(), *(job() for job in jobs))
+
+
+@contextlib.contextmanager
+def build_node(
+    options: NodeOptions, source: LiveSource | None = None
+) -> Iterator[tuple[NodeService, Jobs]]:
+    """The service, and what must run beside it."""
     with contextlib.ExitStack() as stack:
         if options.listen and options.source:
             raise FieldmeanError("give --listen or --source, not both: a listener has no sensor")
         output = options.output and Output(options.output, options.cluster, options.id)
-        service, jobs = (NodeService(options, None), []) if options.listen else _sensing(options)
+        if options.listen:
+            service, jobs = NodeService(options, None), Jobs()
+        else:
+            service, jobs = _sensing(options, source or open_source(options, options.id))
         service.simulated_loss, service.loss_seed = options.simulated_loss, options.seed
         if options.publish is not None:
             service.publisher = Publisher(options.publish, options, service.connection)
@@ -39,11 +53,10 @@ async def run_node(options: NodeOptions) -> None:
                 trace.write(trace_line(state.round, options.id, state.value, state.neighbors))
 
             service.on_round = write_trace
-        await first_to_finish(service.run(), *(job() for job in jobs))
+        yield service, jobs
 
 
-def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Awaitable[None]]]]:
-    source = open_source(options, options.id)
+def _sensing(options: NodeOptions, source: LiveSource | ReplaySource) -> tuple[NodeService, Jobs]:
     saver = Saver(options, source.traits, options.missing)
     service = NodeService(options, saver.sensor, wait=options.lockstep)
     if isinstance(source, ReplaySource):
@@ -53,7 +66,7 @@ def _sensing(options: NodeOptions) -> tuple[NodeService, list[Callable[[], Await
     return service, [saver.run, lambda: _follow(source, saver)]
 
 
-def _weighing(options: NodeOptions, service: NodeService) -> list[Callable[[], Awaitable[None]]]:
+def _weighing(options: NodeOptions, service: NodeService) -> Jobs:
     if options.weight_topic is None:
         if options.weight_field:
             raise FieldmeanError("--weight-field needs --weight-topic")

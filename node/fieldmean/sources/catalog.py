@@ -1,6 +1,7 @@
 """From a `--source` value to its source, and from the machine's sensors to such values."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.source import SourceOptions
@@ -8,14 +9,17 @@ from fieldmean.runtime.logs import log
 from fieldmean.runtime.tasks import interruptible
 from fieldmean.sources.base import LiveSource, ReplaySource
 
+if TYPE_CHECKING:
+    from fieldmean.sources.finding.finder import Finder, Taker
+
 _PROCESSORS = ("cpu", "coretemp", "k10temp", "acpitz", "nvme", "rp1")
 
 
 def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
     """Imports only the source asked for, to keep a node small."""
-    if not options.source:
-        raise FieldmeanError("--source is required; `fieldmean read` lists the sensors here")
-    kind, _, argument = options.source.partition(":")
+    if options.except_:
+        raise FieldmeanError("--except needs --each")
+    kind, _, argument = _source_of(options).partition(":")
     if options.availability and kind.strip().lower() != "mqtt":
         log.warning("--availability has no effect, as the source is not mqtt:")
     match kind.strip().lower(), bool(argument):
@@ -56,6 +60,27 @@ def open_source(options: SourceOptions, node: str) -> LiveSource | ReplaySource:
             return CommandSource(argument, options)
     forms = SourceOptions.model_fields["source"].description or ""
     raise FieldmeanError(f"--source {options.source!r} is not one of {forms.rstrip('.')}")
+
+
+def open_finder(options: SourceOptions, taker: "Taker", login: str) -> "Finder":
+    """For --each."""
+    kind, _, argument = _source_of(options).partition(":")
+    match kind.strip().lower(), bool(argument):
+        case "mqtt", True:
+            from fieldmean.sources.finding.topics import TopicFinder
+
+            return TopicFinder(argument, options, taker, login)
+        case "w1", False:
+            from fieldmean.sources.finding.probes import ProbeFinder
+
+            return ProbeFinder(options, taker)
+    raise FieldmeanError(f"--each finds the devices of mqtt:TOPIC or w1, not of {options.source}")
+
+
+def _source_of(options: SourceOptions) -> str:
+    if not options.source:
+        raise FieldmeanError("--source is required; `fieldmean read` lists the sensors here")
+    return options.source
 
 
 def discover() -> list[str]:

@@ -20,24 +20,35 @@ from fieldmean.sources.payloads.senders import homie
 _BACKLOG = 256
 
 
-class MqttSource(LiveSource):
-    def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
-        if not is_filter(topic):
-            raise FieldmeanError(f"mqtt:{topic} is not a valid topic")
-        watched = [each.strip() for each in (options.availability or "").split(",") if each.strip()]
-        if not all(is_filter(each) and not {"+", "#"} & set(each) for each in watched):
-            raise FieldmeanError(f"--availability {options.availability} needs whole topics")
+def watched_topics(topic: str, options: SourceOptions) -> list[str]:
+    """Those of --availability, beside a source's own."""
+    if not is_filter(topic):
+        raise FieldmeanError(f"mqtt:{topic} is not a valid topic")
+    return [each.strip() for each in (options.availability or "").split(",") if each.strip()]
+
+
+class TopicReader:
+    """One device's events, from the messages of its topic and of those that speak of it."""
+
+    def __init__(
+        self,
+        topic: str,
+        options: SourceOptions,
+        watched: list[str],
+        units: dict[str, str] | None = None,
+    ) -> None:
         self._topic, self._availability = topic, Availability(watched)
         self._reader = PayloadReader(options, is_shared=True)
-        self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
-        self._overflowed = False
-        self._connection = Connection(options.sensors_broker(), node, self)
-        self._connection.subscribe_to([*homie.unit_topics(topic, watched), topic, *watched])
+        if units is not None:
+            self._reader.units = units
         traits = self._reader.traits(f"mqtt:{topic}", topic)
         self.traits = traits._replace(reports_on_change=True, speaks_unasked=True)
 
+    def watches(self, topic: str) -> bool:
+        return topic in self._availability.online
+
     def event_of(self, topic: str, payload: bytes, retained: bool) -> Event:
-        if topic in self._availability.online:
+        if self.watches(topic):
             # One topic may carry both, and then a 0 or a 1 is a reading.
             text = payload.decode(errors="replace").strip()
             if topic != self._topic or (not text.isdigit() and is_online(text) is not None):
@@ -49,6 +60,18 @@ class MqttSource(LiveSource):
             return None
         event = self._reader.read(topic, payload, retained=retained)
         return self._availability.screen(event, time.monotonic())
+
+
+class MqttSource(TopicReader, LiveSource):
+    def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
+        watched = watched_topics(topic, options)
+        if not all(is_filter(each) and not {"+", "#"} & set(each) for each in watched):
+            raise FieldmeanError(f"--availability {options.availability} needs whole topics")
+        super().__init__(topic, options, watched)
+        self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
+        self._overflowed = False
+        self._connection = Connection(options.sensors_broker(), node, self)
+        self._connection.subscribe_to([*homie.unit_topics(topic, watched), topic, *watched])
 
     def on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         try:

@@ -19,7 +19,7 @@ from fieldmean.tables.words import words_of
 
 _REMEMBERED = 8
 _REPLACED_AFTER_S = 600.0
-_KINDS = frozenset({"model", "sensor", "type", "channel", "protocol"})  # shared by many devices
+KINDS = frozenset({"model", "sensor", "type", "channel", "protocol"})  # shared by many devices
 _IDS = ("id", "mac", "serial", "address", "eui")
 
 
@@ -128,7 +128,7 @@ class Devices:
 
     def _is_heard_twice(self, ours: Device, device: Device) -> bool:
         """Several receivers may hear one device. Its name says so, unless its readings deny it."""
-        is_picked = self._match and {*self._match, *ours.names} - _KINDS
+        is_picked = self._match and {*self._match, *ours.names} - KINDS
         # Every Shelly has a probe whose id is 0.
         is_telling = any(len(text) > 2 or "model" in ours.names for text in ours.ids.values())
         return (

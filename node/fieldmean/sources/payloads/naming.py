@@ -45,11 +45,11 @@ class NamingKeys:
     """Learns them from the messages, however late the evidence comes, and never forgets one."""
 
     def __init__(self) -> None:
-        self._learned: set[str] = set()
+        self.learned: set[str] = set()
         self._turns: dict[object, dict[str, Turns]] = {}
 
     def names(self, labels: Mapping[str, str]) -> dict[str, str]:
-        keys = _DECLARED | self._learned | ({"id", "channel"} if "model" in labels else set())
+        keys = _DECLARED | self.learned | ({"id", "channel"} if "model" in labels else set())
         return {key: text for key, text in labels.items() if key in keys}
 
     def learn(
@@ -65,7 +65,7 @@ class NamingKeys:
         if not (proven := list(_proven(by_key, others, reading, quantity))):
             return None
         key = min(proven, key=lambda key: (key.lower() not in _LIKELY, labels[key].isdigit()))
-        self._learned.add(key)
+        self.learned.add(key)
         self._turns.clear()
         return key, list(by_key[key].latest)
 

@@ -75,7 +75,7 @@ def locate(document: object, field: str, match: Mapping[str, str]) -> Place | No
     return _in_matching_object(document, field, match) or _near_match(document, field, match)
 
 
-def _below(above: Place, path: str) -> Place | None:
+def below(above: Place, path: str) -> Place | None:
     """The place at a path from the object that holds another."""
     rest = follow(above.holder, path)
     return rest and Place(above.objects[:-1] + rest.objects, above.keys[:-1] + rest.keys)
@@ -90,7 +90,7 @@ def _in_matching_object(document: object, field: str, match: Mapping[str, str]) 
             key in holder and str(holder[key]).lower() == value.lower()
             for key, value in match.items()
         ):
-            found = _below(place, field) or _below(place, field.rpartition(".")[2])
+            found = below(place, field) or below(place, field.rpartition(".")[2])
             if found:
                 return found
     return None
@@ -101,13 +101,13 @@ def _near_match(document: object, field: str, match: Mapping[str, str]) -> Place
     first = field.partition(".")[0].lower()
     starts = (place for place in places(document) if place.key.lower().startswith(first))
     for start in islice(starts, _MAX_CANDIDATES):
-        found = _below(start, field)
-        if found and all(_nearest_is(found, key, value) for key, value in match.items()):
+        found = below(start, field)
+        if found and all(nearest_is(found, key, value) for key, value in match.items()):
             return found
     return None
 
 
-def _nearest_is(place: Place, key: str, wanted: str) -> bool:
+def nearest_is(place: Place, key: str, wanted: str) -> bool:
     for depth in reversed(range(len(place.objects))):
         node = place.objects[depth]
         if depth < len(place.objects) - 1:  # an object with readings of its own names only those

@@ -3,7 +3,6 @@
 What is peculiar to one sender is in `senders/`. No message is an error: each gives an event.
 """
 
-import contextlib
 import re
 import shlex
 import time
@@ -34,19 +33,23 @@ _PLACES_SEARCHED = 500
 _MAX_UNIT = 24
 
 
+def parse_match(options: SourceOptions) -> dict[str, str]:
+    pairs = [pair.partition("=") for pair in re.split(",(?=[^,]*=|$)", options.match or "")]
+    pairs = [pair for pair in pairs if any(pair)]
+    if not all(key and equals for key, equals, _ in pairs):
+        raise FieldmeanError(f"--match {options.match!r} is not KEY=VALUE[,KEY=VALUE]")
+    if pairs and not options.field:
+        raise FieldmeanError("--match needs --field")
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
 class PayloadReader:
     """Remembers which device it follows, and its last report, so that each counts once."""
 
     def __init__(self, options: SourceOptions, *, is_shared: bool = False) -> None:
         """On a shared medium, such as a broker, a bare number may be anyone's."""
         self._options, self._field = options, options.field or ""
-        pairs = [pair.partition("=") for pair in re.split(",(?=[^,]*=|$)", options.match or "")]
-        pairs = [pair for pair in pairs if any(pair)]
-        if not all(key and equals for key, equals, _ in pairs):
-            raise FieldmeanError(f"--match {options.match!r} is not KEY=VALUE[,KEY=VALUE]")
-        if pairs and not options.field:
-            raise FieldmeanError("--match needs --field")
-        self._match = {key.strip(): value.strip() for key, _, value in pairs}
+        self._match = parse_match(options)
         self._devices = Devices(self._match)
         self._probe: dict[str, str] = {}
         self._last_report: object = None
@@ -71,15 +74,6 @@ class PayloadReader:
                 "the message is nested too deeply" if isinstance(error, RecursionError) else error
             )
             return Fault(str(cause), False, is_own=self._devices.may_have_sent(topic, None))
-
-    def sender_of(self, topic: str, payload: bytes | str) -> tuple[Device, Reading] | None:
-        """Which device a message is from, if it has a reading. For telling apart all that a source
-        finds, in place of `read`. A device's names grow once evidence shows a further key."""
-        with contextlib.suppress(BadReadingError, RecursionError):
-            if isinstance(place := self._find(topic, text_of(topic, payload)), Place):
-                device, event = self._device_and_value(place, topic)
-                return (device, event) if isinstance(event, Reading) else None
-        return None
 
     def forget_report(self) -> None:
         """The next message counts, even if it bears the time of the last."""

@@ -1,0 +1,70 @@
+"""`read --each`: the devices that `node --each` would take, each with its id and first value."""
+
+import asyncio
+import contextlib
+
+from fieldmean.core.errors import FieldmeanError, printable
+from fieldmean.core.limits import MAX_DEVICES
+from fieldmean.core.readings.calibration import Calibration
+from fieldmean.core.readings.events import Event, Reading
+from fieldmean.core.readings.intake import Intake
+from fieldmean.options.source import ReadOptions
+from fieldmean.runtime.logs import log
+from fieldmean.runtime.tasks import first_to_finish
+from fieldmean.sources.catalog import open_finder
+from fieldmean.sources.finding.finder import Device
+
+_MOST_REMARKS = 8 * MAX_DEVICES
+
+
+class Listing:
+    def __init__(self, options: ReadOptions) -> None:
+        self._options = options
+        self._finder = open_finder(options, self, "viewer")
+        self._finder.on_hint = self._hint
+        self._listed: set[str] = set()
+        self._remarked: set[str] = set()
+        self._last_hint = ""
+        self._enough = asyncio.Event()
+
+    async def run(self) -> None:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(self._options.timeout):
+                await first_to_finish(self._finder.run(once=True), self._enough.wait())
+        if not self._listed:
+            cause = f": {self._last_hint}" if self._last_hint else ""
+            raise FieldmeanError(f"no device of {self._options.source} gave a value{cause}")
+
+    def on_event(self, device: Device, event: Event) -> None:
+        if not event or device.name in self._listed or self._enough.is_set():
+            return
+        options = self._options
+        intake = Intake(Calibration(options), device.traits, 0, missing=options.missing)
+        if device.is_among(options.except_):
+            self._remark(device.name, f"left out: {device.name}")
+        elif not intake.take(event, 0):
+            cause = intake.sensor.last_fault if isinstance(event, Reading) else event.cause
+            self._hint(f"{device.name}: {cause}")
+        elif len(self._listed) >= MAX_DEVICES:
+            self._remark(device.name, f"past the limit of {MAX_DEVICES} devices: {device.name}")
+        else:
+            value = f"{intake.sensor.reading} {intake.sensor.unit}".strip()
+            name = f"  ({device.name})" * (device.name != device.id)
+            print(printable(f"{device.id}  {value}{name}"), flush=True)
+            self._listed.add(device.name)
+            if len(self._listed) == options.count:
+                self._enough.set()
+
+    def on_removed(self, device: Device, why: str) -> None:
+        if device.name in self._listed:
+            self._listed.remove(device.name)
+            log.info("%s would leave: %s", device.id, why)
+
+    def _hint(self, text: str) -> None:
+        self._last_hint = text
+        self._remark(text.partition(": ")[0], f"not taken so far: {text}")
+
+    def _remark(self, subject: str, text: str) -> None:
+        if subject not in self._remarked and len(self._remarked) < _MOST_REMARKS:
+            self._remarked.add(subject)
+            log.info("%s", text[:300])

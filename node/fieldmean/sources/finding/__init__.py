@@ -1,0 +1,1 @@
+"""`--each`: finding every device of a source."""

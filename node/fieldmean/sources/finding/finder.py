@@ -1,0 +1,70 @@
+"""What finds devices, and what it says of them."""
+
+import fnmatch
+import hashlib
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+from anyascii import anyascii
+
+from fieldmean.core.ids import is_id
+from fieldmean.core.readings.events import Event, SourceTraits
+from fieldmean.options.source import SourceOptions
+
+_ROLES = ("topology", "monitor", "viewer", "homeassistant")  # a site keeps these names
+_MARK = "--"
+_LONGEST_STEM = 56
+
+
+class Device(NamedTuple):
+    parts: tuple[str, ...]  # the topic's levels that the wildcards stand for, then its own names
+    traits: SourceTraits
+
+    @property
+    def name(self) -> str:
+        return "/".join(self.parts)
+
+    @property
+    def id(self) -> str:
+        """It depends on the name alone, and so not on which device is heard first. A name that
+        must be changed to make an id gets a mark and a hash, which no unchanged name has."""
+        name = self.name
+        if is_id(name) and _MARK not in name and ":" not in name and name.lower() not in _ROLES:
+            return name
+        stem = "_".join(re.findall(r"[A-Za-z0-9][A-Za-z0-9-]*", anyascii(name).replace("'", "")))[
+            :_LONGEST_STEM
+        ]
+        digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()
+        return f"{stem or 'device'}{_MARK}{digest[:6]}"
+
+    def is_among(self, patterns: str | None) -> bool:
+        """By its name, a part of that, or its id, in any letter case."""
+        names = [each.casefold() for each in (self.name, self.id, *self.parts)]
+        wanted = [each.strip().casefold() for each in (patterns or "").split(",") if each.strip()]
+        return any(each in names or fnmatch.filter(names, each) for each in wanted)
+
+
+class Taker(Protocol):
+    def on_event(self, device: Device, event: Event) -> None: ...
+
+    def on_removed(self, device: Device, why: str) -> None:
+        """It will not be heard under this name again."""
+
+
+class Finder(ABC):
+    def __init__(self, options: SourceOptions, taker: Taker) -> None:
+        self._options, self._taker = options, taker
+        self.on_hint: Callable[[str], None] = lambda text: None  # why a message made no device
+
+    @abstractmethod
+    async def run(self, *, once: bool = False) -> None:
+        """With `once`, it ends when it has heard all devices, if it can know that."""
+
+    def remembered(self, devices: list[Device]) -> Any:
+        """As JSON, what `recall` needs to know these devices after a restart."""
+        return None
+
+    def recall(self, remembered: Any) -> list[Device]:
+        return []

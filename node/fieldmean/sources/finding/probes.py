@@ -1,0 +1,40 @@
+"""Each probe on the 1-Wire bus."""
+
+import asyncio
+import contextlib
+
+from fieldmean.core.readings.events import Gone
+from fieldmean.runtime.tasks import in_daemon_thread
+from fieldmean.sources.finding.finder import Device, Finder
+from fieldmean.sources.hardware.one_wire import OneWireSource, find_probes
+
+
+class ProbeFinder(Finder):
+    async def run(self, *, once: bool = False) -> None:
+        reading: dict[str, asyncio.Task[None]] = {}
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                if not (probes := await in_daemon_thread(find_probes)):
+                    self.on_hint("no 1-Wire probe found: is dtoverlay=w1-gpio in config.txt?")
+                for probe in reading.keys() - set(probes):
+                    reading.pop(probe).cancel()
+                    gone = Gone(f"the probe {probe} is not on the bus")
+                    self._taker.on_event(self._open(probe)[0], gone)
+                for probe in probes:
+                    if probe not in reading:
+                        reading[probe] = tasks.create_task(self._read(probe, once))
+                if once:
+                    return
+                await asyncio.sleep(self._options.interval)
+
+    def _open(self, probe: str) -> tuple[Device, OneWireSource]:
+        source = OneWireSource(probe, self._options)
+        return Device((probe,), source.traits), source
+
+    async def _read(self, probe: str, once: bool) -> None:
+        device, source = self._open(probe)
+        async with contextlib.aclosing(source.events()) as events:
+            async for event in events:
+                self._taker.on_event(device, event)
+                if once:
+                    return

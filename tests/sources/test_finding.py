@@ -1,0 +1,197 @@
+"""Which devices `--each` finds in messages, and what it calls them."""
+
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fieldmean.core.ids import is_id
+from fieldmean.core.readings.events import Gone, Reading, SourceTraits
+from fieldmean.options.source import SourceOptions
+from fieldmean.sources.catalog import open_finder
+from fieldmean.sources.finding.finder import Device
+
+
+class Found:
+    def __init__(self, topic, **options):
+        self.values, self.events = {}, {}
+        self.finder = open_finder(SourceOptions(source=f"mqtt:{topic}", **options), self, "me")
+
+    def on_event(self, device, event):
+        self.events[device.name] = event
+        if isinstance(event, Reading):
+            self.values[device.name] = float(event.value)
+
+    def on_removed(self, device, why):
+        self.values.pop(device.name, None)
+
+    def hear(self, *messages, retained=False):
+        for topic, payload in messages:
+            text = payload if isinstance(payload, str) else json.dumps(payload)
+            self.finder.on_message(topic, text.encode(), retained)
+        return self.values
+
+
+def device(*parts):
+    return Device(parts, SourceTraits(""))
+
+
+def radio(number, celsius, channel="A"):
+    report = {"model": "Acurite", "id": number, "channel": channel, "temperature_C": celsius}
+    return "rtl_433/pi/events", report
+
+
+def tasmota(*probes):
+    named = {f"DS18B20-{n}": {"Id": id_, "Temperature": t} for n, (id_, t) in enumerate(probes, 1)}
+    return "tele/shed/SENSOR", named | {"TempUnit": "C"}
+
+
+CASES = {
+    "a wildcard": (
+        {"topic": "z/+", "field": "temperature"},
+        [("z/a", {"temperature": 1}), ("z/b c", {"temperature": 2}), ("z/lamp", {"state": "ON"})],
+        {"a": 1, "b c": 2},
+    ),
+    "bare numbers": (
+        {"topic": "+/sensor/+/state"},
+        [("attic/sensor/t/state", "1"), ("barn/sensor/t/state", "2"), ("x/sensor/y/state", "ON")],
+        {"attic/t": 1, "barn/t": 2},
+    ),
+    "every level": (
+        {"topic": "z/#", "field": "t"},
+        [("z/up/a", {"t": 1}), ("z/b", {"t": 2}), ("z/bridge/state", {"state": "online"})],
+        {"up/a": 1, "b": 2},
+    ),
+    "radios": (
+        {"topic": "rtl_433/pi/events", "field": "temperature_C"},
+        [radio(7, 1), radio(8, 2), radio(7, 3, "B")],
+        {"Acurite/A/7": 1, "Acurite/A/8": 2, "Acurite/B/7": 3},
+    ),
+    "radios that match": (
+        {"topic": "rtl_433/pi/events", "field": "temperature_C", "match": "channel=A"},
+        [radio(7, 1), radio(8, 2), radio(7, 3, "B")],
+        {"Acurite/A/7": 1, "Acurite/A/8": 2},
+    ),
+    "a likely key": (
+        {"topic": "all", "field": "t"},
+        [("all", {"room": "hall", "t": 1}), ("all", "room=den t=2")],
+        {"hall": 1, "den": 2},
+    ),
+    "a key that takes turns": (
+        {"topic": "all", "field": "t"},
+        [("all", {"seq": n, "who": "abc"[n % 3], "t": n % 3 * 9}) for n in range(9)],
+        {"a": 0, "b": 9, "c": 18},
+    ),
+    "a message's own id": (
+        {"topic": "all", "field": "t"},
+        [("all", {"id": n, "device_id": name, "t": 5}) for n, name in enumerate("abab")],
+        {"a": 5, "b": 5},
+    ),
+    "a name that the topic repeats": (
+        {"topic": "+/events/rpc", "field": "params.tC"},
+        [("plus-1/events/rpc", {"src": "plus-1", "params": {"id": 0, "tC": 4}})],
+        {"plus-1": 4},
+    ),
+    "probes in one message": (
+        {"topic": "tele/+/SENSOR", "field": "Temperature"},
+        [tasmota(("0A", 1), ("0B", 2)), ("tele/den/SENSOR", {"BME280": {"Temperature": 3}})],
+        {"shed/0A": 1, "shed/0B": 2, "den/BME280": 3},
+    ),
+    "a list": (
+        {"topic": "gateway", "field": "t"},
+        [("gateway", [{"name": "a", "t": 1}, {"name": "b", "t": 2}])],
+        {"a": 1, "b": 2},
+    ),
+    "no value": (
+        {"topic": "z/+", "field": "t"},
+        [("z/a", {"t": None}), ("z/b", "{"), ("z/c", ""), ("z/d", {"t": "nan"}), ("z/e", "\1\2")],
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_same_devices_are_found_in_any_order(case):
+    options, messages, expected = CASES[case]
+    assert Found(**options).hear(*messages) == expected
+    assert Found(**options).hear(*reversed(messages)) == expected
+
+
+def test_a_device_that_proves_to_be_several_is_replaced_by_them_and_that_is_remembered():
+    found = Found("s/+", field="t")
+    turns = [("s/hub", {"where": name, "t": t}) for name, t in [("in", 21.5), ("out", 3.5)] * 4]
+    assert found.hear(*turns) == {"hub/in": 21.5, "hub/out": 3.5}
+    saved = json.dumps(found.finder.remembered([device("hub", "in"), device("hub", "out")]))
+    again = Found("s/+", field="t")
+    assert [each.name for each in again.finder.recall(json.loads(saved))] == ["hub/in", "hub/out"]
+    assert again.hear(turns[1]) == {"hub/out": 3.5}
+
+
+def test_a_probe_keeps_its_name_when_tasmota_renumbers_it():
+    found = Found("tele/+/SENSOR", field="Temperature")
+    found.hear(tasmota(("0A", 1), ("0B", 2)), tasmota(("0B", 3)))
+    assert found.values == {"shed/0A": 1, "shed/0B": 3}
+    assert found.events["shed/0A"].is_own  # so its node withdraws if it stays missing
+
+
+def test_clearing_a_topic_removes_its_own_device_but_none_that_share_it():
+    messages = [("z/a", {"t": 1}), ("z/all", {"mac": "m", "t": 2}), ("z/a", ""), ("z/all", "")]
+    assert Found("z/+", field="t").hear(*messages) == {"all/m": 2}
+
+
+def test_a_retained_value_makes_no_device_unless_asked_for():
+    message = ("z/a", {"t": 1})
+    assert Found("z/+", field="t").hear(message, retained=True) == {}
+    assert Found("z/+", field="t", accept_retained=True).hear(message, retained=True) == {"a": 1}
+
+
+@pytest.mark.parametrize(
+    ("topic", "template"), [("z/+", "z/+/availability"), ("z/#", "z/+/up"), ("z/+", "up/z/+")]
+)
+def test_a_plus_in_availability_is_the_same_device_even_before_it_is_heard(topic, template):
+    found = Found(topic, field="t", availability=f"{template},z/bridge/state")
+    found.hear((template.replace("+", "dead"), "offline"), retained=True)
+    assert found.hear(*((f"z/{n}", {"t": 1}) for n in ("a", "b", "dead"))) == {"a": 1, "b": 1}
+    found.hear((template.replace("+", "a"), "offline"))
+    assert [type(found.events[name]) for name in "ab"] == [Gone, Reading]
+    found.hear(("z/bridge/state", {"state": "offline"}))
+    assert type(found.events["b"]) is Gone
+
+
+def test_homies_unit_is_that_of_each_device():
+    found = Found("homie/+/air/t")
+    found.hear(("homie/a/air/t/$unit", "°F"), ("homie/b/air/t/$unit", "°C"), retained=True)
+    found.hear(("homie/a/air/t", "68"), ("homie/b/air/t", "20"))
+    assert {name: event.unit for name, event in found.events.items()} == {"a": "°F", "b": "°C"}
+
+
+def test_senders_with_no_value_do_not_push_out_one_that_has():
+    found = Found("z/+", field="t")
+    found.hear(("z/a", {"t": 1}), *((f"z/{number}", {"t": None}) for number in range(1500)))
+    assert found.values == {"a": 1}
+    assert len(found.finder._known) < 1100
+
+
+def test_ids_are_readable():
+    names = ["kitchen", "28-0316a2794aff", "Living room", "Küche", "Кухня", "monitor", "a:b", "?"]
+    stems = ["kitchen", "28-0316a2794aff", "Living_room", "Kuche", "Kukhnya", "monitor", "a_b"]
+    assert [device(name).id.split("--")[0] for name in names] == [*stems, "device"]
+    assert device("Living room").id == "Living_room--268d40"  # samples and logins are kept by it
+    assert device("monitor").id != "monitor"
+
+
+@given(st.lists(st.text("a _-/ü:", min_size=1) | st.text(min_size=60), max_size=20))
+def test_ids_are_valid_and_differ_even_from_names_that_look_like_them(names):
+    names = {*names, *(device(name).id for name in names)}
+    ids = {device(name).id for name in names}
+    assert len(ids) == len(names)
+    assert all(is_id(each) and ":" not in each for each in ids)
+
+
+@pytest.mark.parametrize(
+    ("patterns", "is_left_out"),
+    [("freezer [1]", True), ("x, FREEZER*", True), ("shed", True), ("free", False), (",", False)],
+)
+def test_except(patterns, is_left_out):
+    assert device("shed", "Freezer [1]").is_among(patterns) == is_left_out
