@@ -1,0 +1,65 @@
+"""The tutorial's commands, typed as written into shells on two machines."""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+
+from tests.support.live import shows, wait_for
+from tests.support.machines import Machine
+from tests.support.needs import ROOT, tool
+
+TUTORIAL = (ROOT / "docs/tutorial.md").read_text()
+ROOMS = {"kitchen": 21, "Living room": 23, "freezer": -18}
+
+
+def blocks(language, page=TUTORIAL):
+    return re.findall(rf"```{language}\n(.*?)```", page, re.DOTALL)
+
+
+def test_from_no_sensor_to_a_fan(rig, sysfs):
+    tool("jq")
+    made_up, stop_them, read, own, open_broker, on_the_pi, fan = blocks("sh")
+    home = Machine(rig)
+    pi = Machine(rig, beside=home)
+    home.wire("192.168.1.10", pi, "192.168.1.20")
+    here, there = home.terminal(), pi.terminal()
+
+    def report_until(condition):
+        def report():
+            for room, celsius in ROOMS.items():
+                home.publish(f"zigbee2mqtt/{room}", {"temperature": celsius, "battery": 90})
+            return condition()
+
+        wait_for(report, lambda: here.log, pause_s=0.3)
+
+    try:
+        here.stdin.write(made_up.encode())
+        home.dashboard(lambda board: shows(board, 22, 2))
+        here.stdin.write((stop_them + read).encode())
+        report_until(lambda: all(line in here.log for line in blocks("text")[0].splitlines()))
+        here.stdin.write(own.encode())
+        report_until(lambda: here.log.count(" joins") == 2)
+        home.dashboard(lambda board: shows(board, 22, 2) and len(board["departed"]) == 2)
+
+        here.stdin.write(open_broker.encode())
+        probes = [sysfs.probe(28_000, "28-01"), sysfs.probe(32_000, "28-02")]
+        there.stdin.write(on_the_pi.encode())
+        home.dashboard(lambda board: shows(board, 26, 4))
+        there.stdin.write(fan.encode())
+        there.wait_for_log("fan on")
+        for probe in probes:
+            shutil.rmtree(probe)
+        there.wait_for_log("fan off")
+    finally:
+        for terminal in (here, there):
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(terminal.pid, signal.SIGKILL)
+
+
+def test_the_readmes_two_commands_are_those_of_the_tutorial():
+    hub, node = next(
+        block for block in blocks("sh", (ROOT / "README.md").read_text()) if "--each" in block
+    ).splitlines()
+    assert hub in TUTORIAL and node in TUTORIAL
