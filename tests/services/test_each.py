@@ -68,6 +68,19 @@ def test_devices_join_are_renamed_go_offline_and_outlast_a_restart(rig, tap):
     assert {m["reason"] for m in board["members"] if m["id"] in ids - {"a"}} == {"connection lost"}
 
 
+@pytest.mark.parametrize("damage", [b"", b"\xff", b"[[], [[1]]]"])
+def test_a_damaged_list_of_devices_only_makes_them_wait_for_a_value(rig, damage):
+    rig.mosquitto()
+    tap, flags = rig.tap(topic="z"), [*ZIGBEE, "--state-dir", rig.folder]
+    for is_damaged in (False, True):
+        node = listening(rig.start("node", *flags))
+        assert ("cannot read" in node.log) == is_damaged
+        report(tap, a=10)
+        node.wait_for_log("a joins")
+        assert node.stop() == 0
+        next(rig.folder.glob("default/*.devices")).write_bytes(damage)
+
+
 def test_one_devices_faults_disturb_no_other(rig, tap):
     (rig.folder / "default/blocked.lock").mkdir(parents=True)
     node = listening(rig.start("node", *ZIGBEE, "--state-dir", rig.folder))

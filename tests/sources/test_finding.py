@@ -103,6 +103,11 @@ CASES = {
         [("gateway", [{"name": "a", "t": 1}, {"name": "b", "t": 2}])],
         {"a": 1, "b": 2},
     ),
+    "names that --match cannot hold": (
+        {"topic": "gateway", "field": "t"},
+        [("gateway", [{"name": "a,=b", "t": 1}, {"name": "", "t": 2}])],
+        {"0": 1, "1": 2},
+    ),
     "no value": (
         {"topic": "z/+", "field": "t"},
         [("z/a", {"t": None}), ("z/b", "{"), ("z/c", ""), ("z/d", {"t": "nan"}), ("z/e", "\1\2")],
@@ -171,6 +176,18 @@ def test_senders_with_no_value_do_not_push_out_one_that_has():
     found.hear(("z/a", {"t": 1}), *((f"z/{number}", {"t": None}) for number in range(1500)))
     assert found.values == {"a": 1}
     assert len(found.finder._known) < 1100
+
+
+KEYS = st.sampled_from(["t", "id", "name", "model", "a", "a.b", ""])
+NAMES = st.sampled_from(["x", "", " ", "a,=b", "+/#", "\ud800", 7, 1.5, None])
+DOCUMENTS = st.recursive(NAMES, lambda it: st.lists(it) | st.dictionaries(KEYS, it), max_leaves=8)
+
+
+@given(st.lists(DOCUMENTS, max_size=4))
+def test_no_message_ends_the_search_or_gives_a_bad_id(documents):
+    found = Found("z/+", field="t", availability="z/+/up")
+    found.hear(*(("z/a", json.dumps(document)) for document in documents))
+    assert all(is_id(device(name).id) for name in found.events)
 
 
 def test_ids_are_readable():

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from fieldmean.core.errors import BadReadingError
-from fieldmean.core.limits import MAX_MESSAGE_BYTES
+from fieldmean.core.limits import MAX_DEVICES, MAX_MESSAGE_BYTES
 from fieldmean.core.readings.events import Reading
 from fieldmean.core.units import quantity_of
 from fieldmean.options.source import SourceOptions
@@ -71,8 +71,10 @@ class Senders:
             text = text_of(topic, payload) if len(payload) <= MAX_MESSAGE_BYTES else ""
             document = parse_json(text) if is_json(text) else parse_pairs(text)
             place = locate(document, self._field, self._match)
-            inside = list(self._inside(topic, levels, document))
-            if not place or (self._match and len(inside) > 1):
+            is_searched = self._match or not place
+            found = self._inside(topic, levels, document)
+            inside = list(islice(found, MAX_DEVICES + 1)) if is_searched else []
+            if not place or len(inside) > 1:
                 return inside
             labels, value = labels_at(place), from_text(str(place.value), self._options.decimal)
             if isinstance(value, Reading):
@@ -103,12 +105,17 @@ class Senders:
     def _inner(self, topic: str, levels: tuple[str, ...], place: Place, start: Place) -> Sender:
         """By its own name where it has one, as its place in the message may change."""
         own = {key: str(text) for key, text in start.holder.items() if type(text) in (str, int)}
+        own = {key: text for key, text in own.items() if _can_be_matched(text)}
         names = {key: text for key, text in self.keys.names(own).items() if key not in KINDS}
         labels = {key: text for key, text in labels_at(place).items() if key not in own}
         if names := names or _guess(own) or self.keys.names(own):
             match = ",".join(map("=".join, (names | self._match).items()))
             return Sender(topic, levels, labels, "/".join(names.values()), self._field, match)
         return Sender(topic, levels, labels, "/".join(start.keys[:-1]), ".".join(place.keys))
+
+
+def _can_be_matched(text: str) -> bool:
+    return 0 < len(text) <= 64 and text.isprintable() and text == text.strip() and "," not in text
 
 
 def _guess(labels: Mapping[str, str]) -> dict[str, str]:
