@@ -164,6 +164,8 @@ class MonitorMachine:
 
     def _coherent_states(self, latest: dict[str, State]) -> dict[str, State]:
         common = min((state.round for state in latest.values()), default=0)
+        if not common and any(state.sequence for state in latest.values()):
+            return latest  # under relay, a state from before the start stays in the history
         same_round = {
             node: state
             for node, history in self._histories.items()
