@@ -43,7 +43,7 @@ def _cost(path: Path) -> tuple[float, float]:
 def tables() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
-        for rows, is_short in ((1, False), (10_000, True), (50_000, False), (500_000, False)):
+        for rows, is_short in ((1, False), (10_000, True), (50_000, False), (200_000, False)):
             path.write_text(_log(rows, is_short=is_short))
             cpu_s, peak_mb = sorted(_cost(path) for _ in range(3))[1]
             met = cpu_s <= _TARGET_S if 1 < rows <= 50_000 else None

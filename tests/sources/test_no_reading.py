@@ -138,6 +138,7 @@ def test_ways_to_say_offline(offline, online):
     node = Feeder("--availability homie/a/$state")
     node.send(10)
     node.send(offline, topic="homie/a/$state")
+    assert "said nothing" not in node.sensor.warning
     assert (node.send(10), "$state" in node.out) == ([], True)
     node.send(online, topic="homie/a/$state")
     assert node.out == ""

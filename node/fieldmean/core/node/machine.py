@@ -209,7 +209,7 @@ class NodeMachine:
     def _beat(self, reason: str, now: float) -> None:
         membership, sensor = self.membership, self.sensor
         is_withdrawn = membership.standing is Standing.WITHDRAWN
-        cause = sensor.warning or sensor.last_fault if is_withdrawn else ""
+        cause = sensor.warning or sensor.last_fault * is_withdrawn if reason else ""
         stays_out = is_withdrawn or self._would_ignore_weight()
         status = Status(
             status="withdrawn" if stays_out else "refused" if reason else "online",

@@ -218,7 +218,7 @@ class Intake:
                 sensor.add_fault(event.cause)
                 if event.has_mixed:
                     self._start_afresh(self._device)
-        if isinstance(event, Fault | Gone) and event.doubt:
+        if isinstance(event, Gone) or (isinstance(event, Fault) and event.doubt):
             advice.note("doubt", event.doubt)
         if isinstance(event, Gone) or (isinstance(event, Rival) and event.persists):
             sensor.withdraw(event.cause, now)
