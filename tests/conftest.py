@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -18,6 +19,11 @@ settings.load_profile("seeded")
 
 for name in [name for name in os.environ if name.startswith("FIELDMEAN_")]:
     del os.environ[name]
+
+
+def pytest_collection_finish():
+    """Or every full collection would walk through all that the tests have imported."""
+    gc.freeze()
 
 
 @pytest.fixture

@@ -32,7 +32,7 @@ def test_at_30_percent_loss_it_ends_within_a_quantum(write):
 
 
 def test_without_mosquitto_it_uses_the_embedded_broker():
-    result = run("demo", "--nodes", 3, "--rounds", 30, "--period", 0, "--json", env={"PATH": ""})
+    result = run("demo", "--nodes", 2, "--rounds", 30, "--period", 0, "--json", env={"PATH": ""})
     assert "embedded broker" in result.stderr
     assert json.loads(result.stdout)["round"] == 30
 

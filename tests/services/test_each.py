@@ -95,6 +95,7 @@ def test_one_devices_faults_disturb_no_other(rig, tap):
     assert "wild: skipped a reading" in node.log
 
 
+@pytest.mark.thorough
 def test_sixty_devices_agree_and_each_says_goodbye(rig, tap):
     node = listening(rig.start("node", *ZIGBEE, "--window", "5m", "--state-dir", rig.folder))
     report(tap, **{f"room {number}": number for number in range(60)})

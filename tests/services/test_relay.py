@@ -111,6 +111,7 @@ def test_programs_listeners_and_outputs_in_two_units(rig, tmp_path):
     asyncio.run(steps())
 
 
+@pytest.mark.thorough
 def test_a_demo_ends_on_the_exact_mean(write):
     data = write("a,b,c\n1,10,100\n3,30,300\n")
     board = json.loads(run("demo", *RELAY, "--data", data, "--json").stdout)

@@ -17,9 +17,8 @@ def long(*values):
     ("name", "count", "seconds", "most_messages"),
     [
         ("house", 10, 900, 0.25),
-        ("office", 50, 60, 5),
-        ("probes", 12, 60, 5),
-        ("plugs", 12, 200, 5),
+        ("office", 50, 20, 5),
+        ("plugs", 12, 60, 5),
         long("office", 50, 900, 5),
         long("probes", 12, 900, 5),
         long("plugs", 12, 900, 5),

@@ -217,6 +217,7 @@ def test_a_switch_either_way_shows_no_wrong_number_as_settled(other):
     assert trusted == pytest.approx([mean] * len(trusted), abs=0.02)
 
 
+@pytest.mark.long
 def test_under_loss_it_is_mostly_settled_and_never_wrong():
     world = World(0)
     safety = Safety(world)

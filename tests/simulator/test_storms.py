@@ -15,28 +15,30 @@ from fieldmean.core.relay.agreement import Relay
 from fieldmean.core.topology.planner import Planner
 from tests.simulator import storm
 from tests.simulator.safety import Safety
+from tests.support.marks import first_then
 
 CLOSE_ROUND = Survey.close_round
 RELAY_SEEDS = range(storm.FIRST_RELAY_SEED, storm.FIRST_RELAY_SEED + 100)
 CHECKS = ("estimate", "interval", "promise", "listener", "deaf", "range")
 
 
-@pytest.mark.parametrize(
-    "first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(20, 300, 20))]
-)
-def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(first):
+def batches(seeds, everyday):
+    others = (seeds[max(at, everyday) : at + 20] for at in range(0, len(seeds), 20))
+    return first_then(pytest.mark.long, seeds[:everyday], *others)
+
+
+@pytest.mark.parametrize("seeds", batches(range(300), everyday=6), ids=str)
+def test_any_storm_is_safe_throughout_and_ends_with_the_exact_mean(seeds):
     judged = Counter()
-    for seed in range(first, first + 20):
+    for seed in seeds:
         judged.update(storm.run_seed(seed).safety.judged)
     assert all(judged[check] for check in CHECKS)
 
 
-@pytest.mark.parametrize(
-    "first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(10, 100, 10))]
-)
-def test_so_is_any_under_relay(first):
+@pytest.mark.parametrize("seeds", batches(RELAY_SEEDS, everyday=4), ids=str)
+def test_so_is_any_under_relay(seeds):
     judged = Counter()
-    for seed in RELAY_SEEDS[first : first + 10]:
+    for seed in seeds:
         judged.update(storm.run_seed(seed).safety.judged)
     assert judged["exact"] and judged["exact listener"] and judged["weighted"]
 

@@ -107,4 +107,4 @@ def test_the_api_skips_bad_readings_keeps_its_samples_and_raises_its_own_error(t
     asyncio.run(program())
     with pytest.raises(fieldmean.FieldmeanError, match="not a valid id"):
         fieldmean.Node("a/b")
-    assert sorted(fieldmean.__all__) == ["Estimate", "FieldmeanError", "Node"]
+    assert sorted(fieldmean.__all__) == ["Estimate", "FieldmeanError", "Node", "Summary"]

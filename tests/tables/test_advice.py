@@ -91,7 +91,9 @@ def follow(read, path, caplog):
     raise AssertionError(f"the advice does not end: {options}")
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [*range(15), *(pytest.param(n, marks=pytest.mark.long) for n in range(15, 60))]
+)
 def test_advice_ends_in_one_quantity(write, caplog, seed):
     text, sensors = table(random.Random(seed))
     path = write(text)

@@ -14,6 +14,7 @@ from fieldmean.core.monitor.dashboard import Dashboard, Member
 from fieldmean.core.settings import Rules
 from fieldmean.wire.messages import decode, decode_share, encode
 from tests.support.lockstep import Lockstep, assignment_for
+from tests.support.marks import first_then
 
 GRAPH = nx.path_graph("ab")
 EXAMPLES = [
@@ -124,7 +125,9 @@ def test_the_largest_share_fits_in_a_message():
     assert len(encode(Share(round=2**53 - 1, key=2**31 - 1, links=links))) < MAX_MESSAGE_BYTES
 
 
-@pytest.mark.parametrize("algorithm", ["quantized", "accelerated", "metropolis", "push-sum"])
+@pytest.mark.parametrize(
+    "algorithm", first_then(pytest.mark.long, "quantized", "accelerated", "metropolis", "push-sum")
+)
 def test_a_share_at_degree_4_averages_at_most_120_bytes(algorithm):
     rules = Rules(algorithm=algorithm)
     graph = GraphPlan().build([str(n) for n in range(20)], 0, directed=rules.directed)
