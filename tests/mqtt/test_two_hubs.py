@@ -33,11 +33,14 @@ class TwoHubs:
         return self.rig.tap(hub.broker.port)
 
 
-def assert_undisturbed(tap):
+def assert_undisturbed(tap, missed):
     boards = tap.all("dashboard")
     assert [board for board in boards if not shows(board, 30, 3) or board["dropped"]] == []
-    states = [state for name in VALUES for state in tap.all(f"node/{name}/state")]
-    assert [s for s in states if not s["settled"] or s["missed"] or s["dropped"]] == []
+    for name in VALUES:
+        states = tap.all(f"node/{name}/state")
+        assert {(s["settled"], s["missed"], s["dropped"]) for s in states} == {
+            (True, missed[name], 0)
+        }
 
 
 def wait_until_used(tap):
@@ -47,6 +50,10 @@ def wait_until_used(tap):
 
 
 def fail_each_in_turn(site, fault):
+    # The count runs from round 1, which a busy machine does not start everywhere at once.
+    tap = site.tap(site.hubs[0])
+    tap.agreed(30, 3)
+    missed = {name: tap.next(f"node/{name}/state")["missed"] for name in VALUES}
     for failing, spare in (site.hubs, site.hubs[::-1]):
         tap = site.tap(spare)
         tap.agreed(30, 3)
@@ -63,7 +70,7 @@ def fail_each_in_turn(site, fault):
         wait_until_used(site.tap(failing))
         tap.next("dashboard", lambda board: board["topology_online"])
         spare.wait_until_monitor_is(alone=False)
-        assert_undisturbed(tap)
+        assert_undisturbed(tap, missed)
 
 
 @pytest.mark.thorough

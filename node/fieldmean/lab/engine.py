@@ -11,9 +11,9 @@ import numpy as np
 
 from fieldmean.core.fixed import ONE
 from fieldmean.core.gossip.push_sum_ledger import MIN_SENDING_WEIGHT, WEIGHT_ONE
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.graphs import Graph
 from fieldmean.core.limits import MOMENTUM_SCALE
-from fieldmean.core.scale import Scale
 from fieldmean.lab.brake import Brakes
 from fieldmean.lab.fencing import Fencing
 from fieldmean.lab.momentum import momentum_for

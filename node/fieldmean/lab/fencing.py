@@ -3,8 +3,8 @@
 import numpy as np
 
 from fieldmean.core.gossip.fences import Fences
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.messages import Extreme
-from fieldmean.core.scale import Scale
 from fieldmean.lab.network import Network
 from fieldmean.lab.steps import Array
 

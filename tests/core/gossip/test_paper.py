@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from fieldmean.core.fixed import to_fixed
 from fieldmean.core.gossip.flow_ledger import FlowLedger
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.messages import Share
-from fieldmean.core.scale import Scale
 from fieldmean.core.settings import Rules
 from tests.support.equations import paper_run
 from tests.support.lockstep import Lockstep, assignment_for

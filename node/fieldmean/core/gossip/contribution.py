@@ -4,10 +4,10 @@ import math
 from enum import Enum, auto
 
 from fieldmean.core.gossip.fences import Fences
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.messages import Assignment, Extreme
 from fieldmean.core.movement import Movement
 from fieldmean.core.readings.window import LocalMean
-from fieldmean.core.scale import Scale
 
 _FAR_QUANTA = 1500  # what a sensor does further than this beyond a fence is no news
 

@@ -15,10 +15,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from fieldmean.core.gossip.brake import Brake
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.gossip.steps import STEPS, Link
 from fieldmean.core.limits import MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import Assignment, Share
-from fieldmean.core.scale import Scale
 from fieldmean.core.settings import Rules
 
 

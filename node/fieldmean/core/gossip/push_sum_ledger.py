@@ -11,9 +11,9 @@ Rules:
 
 from collections.abc import Collection, Mapping, Sequence
 
+from fieldmean.core.gossip.scale import Scale
 from fieldmean.core.limits import MAX_COUNTER, MAX_MAGNITUDE, MAX_NODES
 from fieldmean.core.messages import EVERYONE, Assignment, Share
-from fieldmean.core.scale import Scale
 from fieldmean.core.settings import Rules
 
 WEIGHT_ONE = 10**18
