@@ -1,5 +1,7 @@
 """What a release left on disk still works."""
 
+import json
+
 import pytest
 
 from tests.releases.installed import RELEASES, TODAY, installed
@@ -28,13 +30,15 @@ def test_a_state_file_opens_with_all_its_samples(release, rig, write, kind):
     released = release.start(rig, *node)
     while tap.next("node/a/state")["samples"] < 3:
         path.touch()  # file: reads a file once for each time that it is written
-    assert released.stop() == 0
+    # Taken first, as a replayed source may give one more sample after the last save.
     last = tap.all("node/a/state")[-1]
+    assert released.stop() == 0
+    saved = json.loads((rig.folder / "state/default/a.state").read_text().splitlines()[0])
 
     tap = rig.tap()
     upgraded = TODAY.start(rig, *node)
     upgraded.wait_for_log("restored")
-    assert int(upgraded.log.split("restored ")[1].split()[0]) >= last["samples"]
+    assert int(upgraded.log.split("restored ")[1].split()[0]) == saved["samples"] >= last["samples"]
     for _ in range(2):
         state = tap.next("node/a/state")
     assert state["samples"] >= last["samples"]
