@@ -62,7 +62,8 @@ def test_plot(tmp_path):
 
 @pytest.mark.long
 def test_the_paper_is_reproduced(tmp_path):
-    assert run("paper", "--out", tmp_path / "out").returncode == 0
+    # A minute of CPU, which in CI it gets only when the other tests leave some.
+    assert run("paper", "--out", tmp_path / "out", timeout_s=3000).returncode == 0
     assert len(list((tmp_path / "out").glob("*.png"))) == 8
     results = json.loads((tmp_path / "out" / "results.json").read_text())
     assert results["disagreement_slope"] == pytest.approx(-1, abs=0.05)

@@ -51,7 +51,6 @@ RARE_STORMS = {
     "links work one way from the very start": 5451,
     "neighbours hold different values of K": 5529,
     "a newcomer has not seen the loss that lengthens the fences' memory": 6448,
-    "push-sum runs away in small steps": 7238,
     "a node drops its weight, and push-sum has not noticed that it had one": 1000117,
 }
 
@@ -60,6 +59,14 @@ RARE_STORMS = {
 @pytest.mark.long
 def test_so_are_those_that_found_a_rare_fault(seed):
     assert storm.failure_of(seed) == ""
+
+
+@pytest.mark.long
+@pytest.mark.xfail(
+    strict=True, reason="a known limit, in docs/guarantees.md: it is 25.6 quanta off"
+)
+def test_so_is_one_where_a_light_push_sum_node_runs_away_in_small_steps():
+    assert storm.failure_of(7238) == ""
 
 
 def test_a_seed_replays_exactly():

@@ -63,7 +63,7 @@ def _launch(command, env, forked, **options):
     return (Forked if forked else subprocess.Popen)(command, env=os.environ | env, **options)
 
 
-def run(*arguments, input="", env=None, forked=True, **options):
+def run(*arguments, input="", env=None, forked=True, timeout_s=200, **options):
     with contextlib.ExitStack() as stack:
         files = [stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3)]
         files[0].write(input)
@@ -71,7 +71,7 @@ def run(*arguments, input="", env=None, forked=True, **options):
         streams = dict(zip(("stdin", "stdout", "stderr"), files, strict=True))
         process = _launch([*FIELDMEAN, *arguments], env, forked, **streams, **options)
         stack.callback(process.kill)
-        status = process.wait(200)
+        status = process.wait(timeout_s)
         for file in files:
             file.seek(0)
         return subprocess.CompletedProcess(process.args, status, files[1].read(), files[2].read())
