@@ -130,9 +130,10 @@ def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit)
         up = ["up", "-d", "--scale", "node=3"]
         stack(*up)
         containers = stack.containers("node")
-        truth = fmean(paper_belief(0, host_name) for host_name in containers)
-        released = mean_of(port, containers, id_of=str)
-        before = {id_of(container): released[container] for container in containers}
+        old_id = str if commit == RELEASES[0] else id_of  # 0.1 used the host name
+        truth = fmean(paper_belief(0, old_id(container)) for container in containers)
+        released = mean_of(port, containers, id_of=old_id)
+        before = {id_of(container): released[old_id(container)] for container in containers}
         assert before.keys() == {"node-1", "node-2", "node-3"}
 
         def upgrade():

@@ -60,14 +60,14 @@ def test_the_score_sees_an_estimate_that_is_left_behind():
     assert score.result(end=12)[1] == 9.5
 
 
-@pytest.mark.parametrize("name", ["probes", long("plugs")])
-def test_a_gossiping_cluster_that_cannot_keep_up_is_told_of_relay(name):
-    first, reports = day(name, 90, count=6)
+@pytest.mark.parametrize(("name", "count", "seconds"), [("probes", 6, 90), long("plugs", 12, 300)])
+def test_a_gossiping_cluster_that_cannot_keep_up_is_told_of_relay(name, count, seconds):
+    first, reports = day(name, seconds, count=count)
     world, boards = cluster(first), []
     began, world.on_dashboard = world.now, boards.append
     for at, node, value in reports:
         world.at(began + at, world.nodes[node].read, str(value))
-    world.run(90)
+    world.run(seconds)
     assert not any(board.readings_move for board in boards[:55])
     assert "--algorithm relay" in advice(boards[-1])[-1]
     assert "--algorithm relay" in plain_line(boards[-1])
