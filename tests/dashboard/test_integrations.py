@@ -116,7 +116,7 @@ def test_home_assistant_entities_appear_and_go_unavailable(rig):
     home.wait_for(suspects="probe", nodes="3")
     home.wait_for(min="20.0", min_id="a", max="85.0", max_id="probe", median="21.0", sum="126.0")
     assert float(home.state("stdev")) == pytest.approx(30.408, abs=0.001)
-    assert home.state("status").startswith("Settl")
+    wait_for(lambda: home.state("status").startswith("Settled"))
 
 
 def test_output_survives_a_terminal_with_no_degree_sign(write):
