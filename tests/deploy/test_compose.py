@@ -149,7 +149,7 @@ def test_ids_and_samples_outlast_an_upgrade_and_new_containers(tmp_path, commit)
             stack(*up)
 
         def down_and_up():
-            stack("down")
+            stack.down()
             stack(*up)
 
         for step in (upgrade, change_a_variable, down_and_up):

@@ -5,7 +5,7 @@ import uuid
 
 import pytest
 
-from tests.support.containers import Stack, compose_commands, docker, inspect
+from tests.support.containers import Stack, compose_commands, docker, inspect, remove_network
 from tests.support.live import free_port, run, shows, wait_for
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1800)]
@@ -37,7 +37,7 @@ class Site:
         self.manage("init", "east", "--port", ports["east"])
         self.manage("second-hub", "west", "--port", ports["west"])
         docker("network", "create", "--internal", self._lan)
-        cleanup.callback(docker, "network", "rm", self._lan)
+        cleanup.callback(remove_network, self._lan)
         folders = (self.folder, self.folder / "second-hub")
         self.hubs = list(map(self._start_hub, folders, ports, ports.values()))
 

@@ -1,8 +1,10 @@
 """Docker, Compose, and a Debian base image where none can be pulled."""
 
+import contextlib
 import functools
 import json
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -37,6 +39,23 @@ def docker(*arguments, **options):
 
 def inspect(container):
     return json.loads(docker("inspect", container))[0]
+
+
+@contextlib.contextmanager
+def _excusing_an_empty_network():
+    """When containers start or stop together, the engine can lose count of those on a network. It
+    then keeps that network until it restarts: https://github.com/moby/moby/issues/43286"""
+    try:
+        yield
+    except AssertionError as error:
+        kept = re.search(r"network (\S+)(?: id \w+)? has active endpoints", str(error))
+        if not kept or docker("ps", "--all", "--quiet", f"--filter=network={kept[1]}"):
+            raise
+
+
+def remove_network(name):
+    with _excusing_an_empty_network():
+        docker("network", "rm", name)
 
 
 def debootstrap(folder, *flags):
@@ -93,13 +112,17 @@ class Stack:
             self._volumes.update(docker("inspect", "--format", names, *containers).split())
         return shell(*self._command, *arguments, env=self._environment)
 
+    def down(self, *flags):
+        with _excusing_an_empty_network():
+            self("down", *flags)
+
     def __enter__(self):
         return self
 
     def __exit__(self, failure, *_):
         if failure:
             print(self("logs", "--tail", "15"))
-        self("down", "--volumes", "--timeout", "5")
+        self.down("--volumes", "--timeout", "5")
         if self._volumes:
             docker("volume", "rm", "--force", *self._volumes)
         # Images stay as the build cache, but not under a tag that names this run.
