@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import os
 import shlex
 import tempfile
 from pathlib import Path
@@ -23,8 +22,7 @@ from fieldmean.runtime.tasks import first_to_finish
 async def run_hub(clusters: list[HubOptions]) -> None:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="fieldmean-")))
-        environment = {k: v for k, v in os.environ.items() if not k.startswith("FIELDMEAN_")}
-        children = Children(folder, environment)
+        children = Children(folder)
         stack.callback(children.stop)
         await first_to_finish(_serve(clusters, children, folder), children.fail_on_exit())
 

@@ -2,11 +2,12 @@
 
 import asyncio
 import ctypes
+import os
 import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -18,9 +19,14 @@ _PATIENCE_S = 5.0
 
 
 class Children:
-    def __init__(self, log_dir: Path, environment: Mapping[str, str]) -> None:
+    def __init__(self, log_dir: Path, password: str | None = None) -> None:
         self._log_dir = log_dir
-        self._environment = environment
+        # They get every option as a flag, so none may leak in from the environment.
+        self._environment = {
+            k: v for k, v in os.environ.items() if not k.upper().startswith("FIELDMEAN_")
+        }
+        if password:
+            self._environment["FIELDMEAN_PASSWORD"] = password
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 

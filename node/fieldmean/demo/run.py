@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import heapq
 import json
-import os
 import re
 import tempfile
 import time
@@ -72,13 +71,8 @@ class Demo:
             if options.trace:
                 trace = stack.enter_context(open_output(options.trace))
                 stack.callback(_merge_traces, folder, trace)
-            # The children get every option as a flag, so none may leak in from the environment.
-            environment = {
-                k: v for k, v in os.environ.items() if not k.upper().startswith("FIELDMEAN_")
-            }
-            if options.password:
-                environment["FIELDMEAN_PASSWORD"] = options.password.get_secret_value()
-            children = Children(folder, environment)
+            password = options.password.get_secret_value() if options.password else None
+            children = Children(folder, password)
             stack.callback(children.stop)
             stack.callback(children.stop, sparing="broker")
             return await first_to_finish(self._conduct(children, folder), children.fail_on_exit())

@@ -9,7 +9,7 @@ from fieldmean.core.errors import FieldmeanError
 from fieldmean.core.limits import MAX_NODES
 from fieldmean.core.readings.events import Event, Fault
 from fieldmean.files.text import decode_bytes
-from fieldmean.mqtt.connection import Connection, is_filter
+from fieldmean.mqtt.connection import Connection, is_filter, is_topic
 from fieldmean.options.source import SourceOptions
 from fieldmean.runtime.tasks import first_to_finish
 from fieldmean.sources.base import LiveSource
@@ -65,7 +65,7 @@ class TopicReader:
 class MqttSource(TopicReader, LiveSource):
     def __init__(self, topic: str, options: SourceOptions, node: str) -> None:
         watched = watched_topics(topic, options)
-        if not all(is_filter(each) and not {"+", "#"} & set(each) for each in watched):
+        if not all(map(is_topic, watched)):
             raise FieldmeanError(f"--availability {options.availability} needs whole topics")
         super().__init__(topic, options, watched)
         self._inbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_BACKLOG)
