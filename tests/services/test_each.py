@@ -138,6 +138,15 @@ def test_probes_come_and_go_as_the_pis_file_has_it(rig, tap, sysfs, write):
     assert statuses(tap.agreed(30, 2))["28-01"] == "withdrawn"
 
 
+def test_read_warns_of_a_device_that_would_count_twice(rig):
+    rig.mosquitto()
+    for gateway in "ab":
+        rig.tap().publish(f"z/{gateway}", {"id": "A4:C1:38", "t": 20}, retain=True)
+    reader = rig.start("read", *ZIGBEE, "--accept-retained", "--count", 2)
+    assert reader.wait(60) == 0
+    assert "counts once for each: if so, add --except b" in reader.log
+
+
 def test_read_says_why_it_found_nothing(rig):
     rig.mosquitto()
     rig.tap().publish("z/a", {"temperature": 20}, retain=True)

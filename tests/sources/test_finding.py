@@ -133,6 +133,54 @@ def test_a_device_that_proves_to_be_several_is_replaced_by_them_and_that_is_reme
     assert again.hear(turns[1]) == {"hub/out": 3.5}
 
 
+def doubts(found):
+    return {event.doubt for event in found.events.values()} - {""}
+
+
+def heard_by(receivers, topic, report):
+    return [(topic.replace("+", receiver, 1), report) for receiver in receivers]
+
+
+@pytest.mark.parametrize(
+    ("topic", "report"),
+    [
+        ("home/+/BTtoMQTT/A4C138", {"id": "A4:C1:38", "t": 21.5}),
+        ("rtl_433/+/events", {"model": "Acurite", "id": 7, "channel": "A", "t": 21.5}),
+    ],
+)
+@pytest.mark.parametrize("receivers", ["ab", "ba", "cab"])
+def test_a_device_that_is_heard_twice_gets_advice_that_leaves_it_counted_once(
+    topic, report, receivers
+):
+    found, messages = Found(topic, field="t"), heard_by(receivers, topic, report) * 2
+    found.hear(*messages)
+    (advice,) = doubts(found)
+    left_out = advice.partition("add --except ")[2]
+    found = Found(topic, field="t", except_=left_out)
+    names = found.hear(*messages)
+    assert not doubts(found)
+    assert [name[0] for name in names if not device(name).is_among(left_out)] == ["a"]
+
+
+@pytest.mark.parametrize(
+    "reports",
+    [
+        ({"t": 1}, {"t": 1}),
+        ({"id": 0, "t": 1}, {"id": 0, "t": 1}),
+        ({"id": "A4:C1", "t": 1}, {"id": "A4:C2", "t": 1}),
+        ({"id": "esp32", "t": 1}, {"id": "esp32", "t": 2}),
+        (
+            {"model": "Acurite", "id": 7, "channel": "A", "t": 1},
+            {"model": "Acurite", "id": 7, "channel": "B", "t": 1},
+        ),
+    ],
+)
+def test_devices_that_are_merely_alike_get_none(reports):
+    found = Found("z/+", field="t")
+    assert len(found.hear(*zip(("z/a", "z/b"), reports, strict=True))) == 2
+    assert not doubts(found)
+
+
 def test_a_probe_keeps_its_name_when_tasmota_renumbers_it():
     found = Found("tele/+/SENSOR", field="Temperature")
     found.hear(tasmota(("0A", 1), ("0B", 2)), tasmota(("0B", 3)))

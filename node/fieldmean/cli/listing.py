@@ -51,6 +51,8 @@ class Listing:
             value = f"{intake.sensor.reading} {intake.sensor.unit}".strip()
             name = f"  ({device.name})" * (device.name != device.id)
             print(printable(f"{device.id}  {value}{name}"), flush=True)
+            if intake.sensor.warning:
+                log.warning("%s: %s", device.id, printable(intake.sensor.warning))
             self._listed.add(device.name)
             if len(self._listed) == options.count:
                 self._enough.set()

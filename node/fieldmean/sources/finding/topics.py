@@ -11,6 +11,7 @@ from fieldmean.mqtt.connection import Connection, is_filter
 from fieldmean.options.source import SourceOptions
 from fieldmean.sources.finding.finder import Device, Finder, Taker
 from fieldmean.sources.finding.senders import Sender, Senders, topic_for, wildcard_levels
+from fieldmean.sources.finding.twins import Twins
 from fieldmean.sources.mqtt_topic import TopicReader, watched_topics
 from fieldmean.sources.payloads.senders import homie
 
@@ -32,7 +33,7 @@ class TopicFinder(Finder):
         self._pattern, self._watched = pattern, watched_topics(pattern, options)
         if not all(is_filter(each) and "#" not in each for each in self._watched):
             raise FieldmeanError(f"--availability {options.availability} needs topics with no #")
-        self._senders = Senders(options)
+        self._senders, self._twins = Senders(options), Twins()
         self._known: OrderedDict[str, _Known] = OrderedDict()  # by name, the latest value last
         self._said: dict[str, bytes] = {}  # on availability topics, for devices not yet heard
         self._units: dict[str, str] = {}
@@ -76,6 +77,9 @@ class TopicFinder(Finder):
             event = known.reader.event_of(topic, payload, retained)
             if isinstance(event, Reading):
                 self._known.move_to_end(name)
+                if not known.device.is_among(self._options.except_):
+                    doubt = self._twins.doubt(known.device, known.sender, event.value)
+                    event = event._replace(doubt=event.doubt or doubt)
             self._taker.on_event(known.device, event)
         while len(self._known) > _MOST_REMEMBERED:
             self._forget(next(iter(self._known)), "too many other devices have been heard")
@@ -129,4 +133,5 @@ class TopicFinder(Finder):
         return known
 
     def _forget(self, name: str, why: str) -> None:
+        self._twins.forget(name)
         self._taker.on_removed(self._known.pop(name).device, why)

@@ -53,8 +53,7 @@ class Devices:
     ) -> Device:
         """The device that a message is from. Its reading, if it has one, serves as evidence."""
         labels, ours = labels_at(place), self._followed
-        ids = {key: text for key, text in labels.items() if _is_id(key)}
-        device = Device(topic, label, self._keys.names(labels), ids)
+        device = Device(topic, label, self._keys.names(labels), telling_ids(labels))
         if value is None:
             return device
         is_ours = not self._advice_on(device)
@@ -129,12 +128,14 @@ class Devices:
     def _is_heard_twice(self, ours: Device, device: Device) -> bool:
         """Several receivers may hear one device. Its name says so, unless its readings deny it."""
         is_picked = self._match and {*self._match, *ours.names} - KINDS
-        # Every Shelly has a probe whose id is 0.
-        is_telling = any(len(text) > 2 or "model" in ours.names for text in ours.ids.values())
-        return (
-            bool(is_picked or (is_telling and ours.ids == device.ids))
-            and not self._are_topics_apart
-        )
+        is_named = ours.ids and ours.ids == device.ids
+        return bool(is_picked or is_named) and not self._are_topics_apart
+
+
+def telling_ids(labels: Mapping[str, str]) -> dict[str, str]:
+    """Empty unless they single a device out: every Shelly has a probe whose id is 0."""
+    ids = {key: text for key, text in labels.items() if _is_id(key)}
+    return ids if "model" in labels or any(len(text) > 2 for text in ids.values()) else {}
 
 
 def _is_id(key: str) -> bool:
