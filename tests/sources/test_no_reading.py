@@ -1,5 +1,7 @@
 """Codes, words and silences that stand for no reading, and readings that only look like them."""
 
+import random
+
 import pytest
 
 from fieldmean.sources.logs.follow import FollowedLog
@@ -20,6 +22,12 @@ from tests.support.live import run
         ("--source mqtt:shellies/shelly1-AB/ext_humidity/0", 50, 999),
         ("--source mqtt:a/humidity --unit %", 100, 150),
         ("--missing 0", 20, "0.00"),
+        *(("--unit W", 600, code) for code in "-2147483.648 429496729.5 16777215 65534".split()),
+        ("--unit hPa", 1010, 42949672.95),
+        ("--unit C", 20, -273.15),
+        ("--unit ppm", 600, -1),
+        ("--unit lx", 300, -2),
+        ("--source mqtt:a/humidity", 50, -1),
     ],
 )
 def test_a_code_is_a_fault_and_said_once_withdraws(flags, good, code):
@@ -43,6 +51,8 @@ def test_a_code_may_be_the_first_value(topic, code):
     [
         ("--unit W", [-127, -300, -127, 40, -127]),
         ("--unit W", [3, 2000, 999, 3276.7, 0, 6553.1]),
+        ("--unit W", [2, -1, 327.67, 655.35]),
+        ("--unit C", [1, -1, -2]),
         ("--unit hPa", [999.9, 1000.1, 999]),
         ("--unit C", [70, 85, 84]),
         ("--unit F", [45, 85]),
@@ -62,6 +72,38 @@ def test_the_gate_is_the_same_for_a_table(write, kind):
     source = f"csv:{write(text)}{kind[3:]}" if "csv" in kind else kind
     flags = ["--unit", "C", "--missing", 7, "--count", 2]
     assert run("read", "--source", *source.split(), *flags, input=text).stdout == "20.0\n21.0\n"
+
+
+@pytest.mark.parametrize("flag", ["valid", "is_valid", "isValid", "sensor_ok"])
+def test_a_value_that_its_device_marks_as_not_valid_is_none(flag):
+    node = Feeder("--field t")
+    marked = ({"t": t, flag: t == 20, "battery_ok": False} for t in (20, 0, 0))
+    assert node.send(*marked, apart_s=5) == [20]
+    assert node.out
+
+
+@pytest.mark.parametrize("turns", ["ab", "aab", "aaaaaabb"])
+def test_two_devices_with_no_names_get_a_warning_until_one_has_gone(turns):
+    node, noise = Feeder("--unit C"), random.Random(1)
+    node.send(*(round({"a": 20, "b": -18}[t] + noise.gauss(0, 0.2), 1) for t in turns * 5))
+    assert "if two devices send them" in node.sensor.warning
+    node.send(*[20] * 32)
+    assert not node.sensor.warning
+
+
+@pytest.mark.parametrize(
+    ("unit", "values"),
+    [
+        ("C", [20, 21] * 20),
+        ("C", [round(random.Random(n).gauss(20, 8), 1) for n in range(2000)]),
+        ("C", [40, 47, 54, 60, 54, 47] * 10),
+        ("%", [30, 70] * 20),
+    ],
+    ids=["a last digit", "noise", "a boiler", "a valve"],
+)
+def test_one_device_that_goes_to_and_fro_gets_none(unit, values, caplog):
+    Feeder(f"--unit {unit}").send(*values)
+    assert "two devices" not in caplog.text
 
 
 def test_a_leap_that_no_list_knows_gets_a_warning():
@@ -129,6 +171,7 @@ def test_a_word_said_once_is_believed_after_a_minute(word):
     [
         ({"value": False, "status": "Dead", "nodeId": 7}, {"value": True, "status": "Asleep"}),
         ({"value": False}, {"value": True}),
+        ({"state": {"reachable": False, "on": True}}, {"state": {"reachable": True}}),
         ({"state": "ON", "online": False}, {"state": "OFF", "online": True}),
         ({"data": {"Status": "offline"}}, "online\0"),
         ("", "ready"),

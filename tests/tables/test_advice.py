@@ -145,3 +145,11 @@ def test_sensors_with_no_telling_heading_and_no_time_in_common(write, caplog, or
     rows = sorted(rows) if order == "sorted" else rows
     text = "".join(f"{time},{who},{20.5 if who == 'a' else 5.5}\n" for who, time in rows)
     assert len(set(follow(readings, write("time,wer,t\n" + text), caplog))) == 1
+
+
+def test_numbered_sensors_in_an_export_that_is_sorted_and_timed_in_seconds(write, caplog):
+    rows = [(probe, 1_700_000_000 + 60 * n + probe) for probe in (1, 2) for n in range(400)]
+    text = "".join(f"{time},{probe},{20.5 if probe == 1 else 5.5}\n" for probe, time in rows)
+    path = write("ts,probe_no,temp\n" + text)
+    assert follow(readings, path, caplog) == [20.5] * 400
+    assert columns(path) == {"1": [20.5] * 400, "2": [5.5] * 400}

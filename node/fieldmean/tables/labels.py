@@ -101,9 +101,9 @@ class Labels:
                 labels[cells[column]] = number.unit or table.units.of(other, cells)
                 self._to_watch = _WATCHED_ROWS if len(labels) < 32 else self._to_watch or 1
                 break
-        if column in self.texts and self._first and self._clock:  # a sorted export starts over
+        if column in self.columns and self._first and self._clock:  # a sorted export starts over
             first, now, last = (row[self._clock[0]] for row in (self._first[0], cells, self._last))
-            if re.match(r"\d{4}-", now) and min(first, last) < now < max(first, last):
+            if re.match(r"\d{4}-|\d{10}", now) and min(first, last) < now < max(first, last):
                 self._proven.add(column)
 
     def _watch(self, cells: list[str]) -> None:

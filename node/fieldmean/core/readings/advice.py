@@ -4,6 +4,7 @@ from fieldmean.core.errors import printable
 from fieldmean.core.fixed import ONE
 from fieldmean.core.limits import MAX_TEXT
 from fieldmean.core.readings.scale_watch import ScaleWatch
+from fieldmean.core.readings.two_levels import TwoLevels
 from fieldmean.core.units import leaps, quantity_of
 
 _DIRECTIONS = (
@@ -20,7 +21,7 @@ class Advice:
         self._name = name
         self._standing: dict[str, str] = {}
         self._unlogged: list[tuple[str, str]] = []
-        self._scale: ScaleWatch | None = None
+        self._watches: dict[str, ScaleWatch | TwoLevels] = {}  # by kind of advice
         self._unit: str | None = None
         self._text = ""
         self._untaken = 0
@@ -61,10 +62,17 @@ class Advice:
 
     def see(self, reading: int, unit: str) -> None:
         if unit != self._unit:
-            self._unit = unit
-            quantity = quantity_of(self._name, unit)
-            self._scale = None if leaps(quantity) else ScaleWatch(unit, quantity == "temperature")
-            self.note("direction", _DIRECTIONS * (quantity == "direction"))
-            self.note("scale", "")
-        if self._scale and self._scale.see(reading / ONE):
-            self.note("scale", self._scale.warning)
+            self._start_watching(unit)
+        for kind, watch in self._watches.items():
+            if watch.see(reading / ONE):
+                self.note(kind, watch.warning)
+
+    def _start_watching(self, unit: str) -> None:
+        for kind in self._watches:
+            self.note(kind, "")
+        self._unit, self._watches, quantity = unit, {}, quantity_of(self._name, unit)
+        self.note("direction", _DIRECTIONS * (quantity == "direction"))
+        if quantity in ("temperature", "humidity"):  # a valve or a supply does have two levels
+            self._watches["levels"] = TwoLevels()
+        if not leaps(quantity):
+            self._watches["scale"] = ScaleWatch(unit, quantity == "temperature")

@@ -28,6 +28,13 @@ def _nines(*lengths: int, sign: str = "") -> str:
     return " ".join(f"{sign}{'9' * n}.{'9' * decimals}" for n in lengths for decimals in range(5))
 
 
+def _register_ends(bits: int, *decimals: int) -> str:
+    """With a sign and without, and their neighbours, which some protocols reserve too."""
+    half = 1 << bits - 1
+    ends = (-half, 1 - half, half - 1, half, 2 * half - 2, 2 * half - 1)
+    return " ".join(f"{end}e-{places}" for end in ends for places in decimals)
+
+
 def _table(*rows: tuple[str, _Code]) -> dict[float, _Code]:
     return {float(text): code for texts, code in rows for text in texts.split()}
 
@@ -38,24 +45,29 @@ _CODES = _table(
     (_nines(3, 4, 5, 6, 7) + " " + _nines(2, sign="-"), _LIKELY),
     (_nines(3, 4, 5, 6, 7, sign="-"), _CERTAIN),
     ("9999.9 -8888 -7777 -7999 -6999", _CERTAIN),  # weather archives, and Campbell's loggers
-    # The ends of a register of 16 or 32 bits, whole and in tenths.
-    ("-32768 -32767 -3276.8 -3276.7 -2147483648 2147483647 4294967295", _CERTAIN),
-    ("32767 3276.7 65535 6553.5", _LIKELY),
+    # The more digits a register has, the less its ends come by chance, wherever the point is.
+    (_register_ends(16, 0, 1) + " " + _register_ends(24, 0), _LIKELY),
+    (_register_ends(32, 0, 1, 2, 3) + " -32768 -32767 -3276.8 -3276.7", _CERTAIN),
     ("-127 -196.6", _LIKELY),  # Arduino's library for a DS18B20 that is unplugged, in °C and °F
 )
 # No air is like the others, so they need no ordinary value to stand out against.
 _OF_AIR = {value: code if 0 < value < 100 else _CERTAIN for value, code in _CODES.items()}
+_OF_AIR |= _table((_register_ends(16, 2), _CERTAIN))
 # An open thermocouple or Pt100, at the ends of the range of a MAX31855, MAX6675 or MAX31865.
-_OPEN = "-270 -454 2047.75 1023.75 767.96875 767.97 988.79 -242.02 -327.68 327.67 655.35"
+_OPEN = "-270 -454 2047.75 1023.75 767.96875 767.97 988.79 -242.02"
+_ZERO_KELVIN = "-273 -273.1 -273.15 -273.2 -459.67 -459.7"
 _RANGE_ENDS = "-200 -210 850 1372 1768 1820"  # of a Pt100, and of the kinds of thermocouple
-_BY_QUANTITY = {
-    "temperature": _OF_AIR | _table((_OPEN, _CERTAIN), (_RANGE_ENDS, _LIKELY)),
-    "humidity": _OF_AIR | _table(("255 655.35 3276.8", _CERTAIN)),
-}
 # A heater may well take 999 W.
 _OF_SWITCHED = {
     value: _UNSURE if abs(value) < 1000 and not code.is_code_alone else code
     for value, code in _CODES.items()
+}
+_FAILED = _table(("-1 -2", _CERTAIN))  # as drivers return, of what cannot be below zero
+_BY_QUANTITY = {
+    "temperature": _OF_AIR | _table((f"{_OPEN} {_ZERO_KELVIN}", _CERTAIN), (_RANGE_ENDS, _LIKELY)),
+    "humidity": _OF_AIR | _FAILED | _table(("255", _CERTAIN)),
+    "concentration": _CODES | _FAILED,
+    "illuminance": _OF_SWITCHED | _FAILED,
 }
 _ODD_ALONE = ("", "temperature")
 # A DS18B20 that has just lost its power.
@@ -65,7 +77,7 @@ _POWER_ON = {CELSIUS: _table(("85", _Code(False, 0.5))), "°F": _table(("185", _
 @functools.lru_cache(64)
 def _codes_of(name: str, unit: str) -> Callable[[float], _Code | None]:
     quantity = quantity_of(name, unit)
-    is_switched = quantity.endswith(("power", "current", "illuminance"))
+    is_switched = quantity.endswith(("power", "current"))
     codes = _BY_QUANTITY.get(quantity, _OF_SWITCHED if is_switched else _CODES)
     for symbol, more in _POWER_ON.items():
         codes = codes | more if conversion(unit, symbol) == Conversion() else codes

@@ -10,10 +10,10 @@ from fieldmean.sources.payloads.documents import is_json, parse_json
 from fieldmean.sources.payloads.places import is_number, places
 
 # The surest first: a `state` may be that of a switch.
-_KEYS = ("online", "available", "availability", "connected", "status", "state", "value")
+_KEYS = "online available availability connected reachable alive status state value".split()
 # With Homie's and Z-Wave's states. A device that says that it sleeps has kept its last value.
 _ONLINE = "online true 1 on up available connected ready sleeping alert alive awake asleep".split()
-_OFFLINE = "offline false 0 off down unavailable disconnected init lost dead".split()
+_OFFLINE = "offline false 0 off down unavailable disconnected init lost dead unreachable".split()
 _EARLY_S = 10.0  # a device that comes back may send its reading just before it says so
 _BRIEF_S = 300.0
 _SLEEPS = "if it sleeps between readings, leave out --availability"

@@ -26,6 +26,7 @@ from fieldmean.sources.payloads.stated_units import is_plain, telling_name, unit
 # A word in place of a reading says that the sensor is out, except for these.
 _NO_OUTAGE = frozenset("null nan none inf ok online connected ready".split())
 _WORD = re.compile(r"[^\W\d]+([ /-][^\W\d]+)?[.!]?")
+_VALID = re.compile(r"(is|data|sensor)?_?(valid|ok)", re.IGNORECASE)
 _RETAINED = "a retained message may be days old; --accept-retained counts it"
 _OLD_AFTER_S = 300
 _FIELDS_SHOWN = 6
@@ -178,6 +179,8 @@ class PayloadReader:
         event, given = self._number(place.value), self._options.unit or ""
         if isinstance(event, Fault):
             return event
+        if any(flag is False and _VALID.fullmatch(key) for key, flag in place.holder.items()):
+            return Fault("the device marks its reading as not valid")
         unit = event.unit or self.units.get(topic) or unit_at(place, topic, given)
         reading = Reading(event.value, printable(" ".join(unit.split()))[:_MAX_UNIT])
         cause = shelly.why_faulty(reading._replace(unit=reading.unit or given), place, topic)

@@ -11,8 +11,6 @@ KEY_UNITS = {"tC": CELSIUS, "tF": "°F", "rh": "%"}
 
 
 def why_faulty(reading: Reading, place: Place, topic: str) -> str:
-    if place.holder.get("is_valid") is False:
-        return "the device marks its reading as not valid"
     is_bare = topic.startswith("shell") and "temperature" in topic
     is_probe = place.key in ("tC", "tF") if place.key else is_bare
     if is_probe and reading.value.is_finite() and reading.value.adjusted() < 9:
