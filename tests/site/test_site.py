@@ -117,3 +117,14 @@ def test_client_certificates(site):
 )
 def test_bad_requests(site, arguments, cause):
     assert cause in refusal("site", *arguments.split(), "--dir", site.folder)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_files_that_windows_has_saved_lose_no_login(site, encoding):
+    passwords = site.folder / "broker" / "passwords"
+    logins = passwords.read_bytes().splitlines()
+    for path in (passwords, site.folder / "site.toml"):
+        path.write_text(path.read_text(), encoding, newline="\r\n")
+    site.manage("add", "c")
+    *kept, added, _ = passwords.read_bytes().split(b"\n")
+    assert (kept, added[:2]) == (logins, b"c:")
