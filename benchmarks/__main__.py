@@ -16,6 +16,7 @@ BENCHMARKS = {
         lab_graph.agreement,
         live.speed,
         live.footprint,
+        live.memory,
         live.each,
         scale.services,
         scale.simulate,

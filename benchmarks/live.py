@@ -9,6 +9,7 @@ import psutil
 
 from benchmarks.harness import PEERS, final_dashboard, new_rig, report
 from tests.support.live import wait_for
+from tests.support.sites import RunningSite
 
 _OBSERVED_S = 60
 
@@ -126,6 +127,31 @@ def footprint() -> None:
     seconds, missing = large["hurry"]
     figure = f"settled in {seconds:.0f} s, {len(missing) - 1} others late or departed"
     report("200 nodes that hurry after a death", figure, missing == {"n0"})
+
+
+def memory() -> None:
+    """The largest nodes: under TLS, each with a state file, and with the sources that load most."""
+    with new_rig() as rig:
+        site, log = RunningSite(rig), rig.folder / "log.csv"
+        site.manage("add", "c")
+        site.start_broker()
+        rows = (f"{1_700_000_000 + 60 * n},{15 + n % 1000 / 100:.2f},50\n" for n in range(20_000))
+        log.write_text("time,t,rh\n" + "".join(rows))
+        site.start("topology", "topology", "--algorithm", "relay")
+        sources = {
+            "a": "gaussian",
+            "b": "mqtt:room --field t --window 5m --weight-topic occupied --publish average",
+            "c": f"csv:{log} --column t --follow",
+        }
+        nodes = {
+            source: site.start(name, "node", "--state-dir", rig.folder, "--source", *source.split())
+            for name, source in sources.items()
+        }
+        nodes["gaussian"].wait_for_log("settled at")
+        time.sleep(_OBSERVED_S)
+        for source, node in nodes.items():
+            size = psutil.Process(node.pid).memory_info().rss / 1e6
+            report(f"memory under TLS, {source.partition(':')[0]}", f"{size:.1f} MB", size <= 48)
 
 
 def each(count: int = 60) -> None:

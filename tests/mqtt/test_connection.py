@@ -251,3 +251,16 @@ def test_a_signal_just_before_the_broker_accepts_is_a_quiet_end():
             assert tcp.recv(1)[0] >> 4 == CONNECT
             monitor.send_signal(signal.SIGINT)
             assert (monitor.communicate(timeout=20)[1], monitor.returncode) == (b"", 0)
+
+
+@pytest.mark.parametrize("has_socks", [False, True])
+def test_the_http_client_is_loaded_only_for_those_who_use_it(tmp_path, has_socks):
+    if has_socks:
+        (tmp_path / "socks.py").touch()
+    program = (
+        "import sys, fieldmean; print('http.client' in sys.modules); "
+        "import urllib.request; print(urllib.request.pathname2url('/a b'))"
+    )
+    said = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
+    assert said.split()[0] == str(has_socks)
+    assert said.endswith("/a%20b\n")

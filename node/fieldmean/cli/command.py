@@ -3,7 +3,7 @@
 import inspect
 import os
 import typing
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any, Generic, Literal, TypeVar
 
@@ -16,8 +16,9 @@ from fieldmean.files.config import Config, read_config
 from fieldmean.options.base import FORMER_NAMES, Options, explain, flag_of, public_name
 
 T = TypeVar("T", bound=Options)
+Service = Callable[[], Awaitable[None]]
 
-_COMMANDS: dict[str, tuple[type[Any], Callable[[Any], None]]] = {}
+_COMMANDS: dict[str, tuple[type[Any], "Command[Any]"]] = {}
 
 
 class Settings(Generic[T]):
@@ -54,8 +55,11 @@ class Settings(Generic[T]):
             raise explain(error) from None
 
 
-def command(model: type[T]) -> Callable[[Callable[[Settings[T]], None]], None]:
-    def declare(function: Callable[[Settings[T]], None]) -> None:
+Command = Callable[[Settings[T]], Service | None]
+
+
+def command(model: type[T]) -> Callable[[Command[T]], None]:
+    def declare(function: Command[T]) -> None:
         _COMMANDS[function.__name__] = (model, function)
 
     return declare
@@ -65,11 +69,15 @@ def add_commands(app: typer.Typer, first_argument: str) -> None:
     """Adds only the command asked for, if any: the flags of the others would take 1 MB."""
     for name in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
         _add_command(app, *_COMMANDS[name])
+    if first_argument not in _COMMANDS:
+        from fieldmean.cli import site
+
+        app.add_typer(site.app, name="site")
 
 
-def _add_command(app: typer.Typer, model: type[T], function: Callable[[Settings[T]], None]) -> None:
-    def invoke(config: str | None, **flags: Any) -> None:
-        function(Settings(model, flags, config))
+def _add_command(app: typer.Typer, model: type[T], function: Command[T]) -> None:
+    def invoke(config: str | None, **flags: Any) -> Service | None:
+        return function(Settings(model, flags, config))
 
     config = FieldInfo(description="A TOML file of these options.", annotation=Path, default=None)
     parameters = [

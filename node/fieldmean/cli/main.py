@@ -1,17 +1,16 @@
 """The `fieldmean` command. Each subcommand imports what it needs, so that a node stays small."""
 
 import contextlib
+import gc
 import io
 import logging
 import os
 import sys
-from collections.abc import Awaitable, Callable
 from typing import Annotated, TypeVar
 
 import typer
 
-from fieldmean.cli import site
-from fieldmean.cli.command import Settings, add_commands, command
+from fieldmean.cli.command import Service, Settings, add_commands, command
 from fieldmean.core.errors import FieldmeanError
 from fieldmean.options.broker import Address, BrokerOptions, EmbeddedBrokerOptions
 from fieldmean.options.cluster import HubOptions, MonitorOptions, TopologyOptions
@@ -24,10 +23,7 @@ from fieldmean.runtime.tasks import Interrupted, first_to_finish, run_until_sign
 
 T = TypeVar("T", bound=BrokerOptions)
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-
-@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -44,8 +40,9 @@ def _root(
         print(context.get_help())
 
 
-def _serve(service: Callable[[], Awaitable[None]]) -> None:
+def _serve(service: Service) -> None:
     """Run until a signal, which for a service is the normal way to end."""
+    gc.collect()  # what parsed the flags leaves room for half a megabyte
 
     async def start() -> None:
         await service()
@@ -67,15 +64,15 @@ def demo(settings: Settings[DemoOptions]) -> None:
 
 
 @command(HubOptions)
-def hub(settings: Settings[HubOptions]) -> None:
+def hub(settings: Settings[HubOptions]) -> Service:
     """Run all but the nodes: topology, monitor with its page, and a broker if there is none."""
     from fieldmean.cli.hub import run_hub
 
-    _serve(lambda: run_hub(_one_per_cluster(settings.per_quantity())))
+    return lambda: run_hub(_one_per_cluster(settings.per_quantity()))
 
 
 @command(NodeOptions)
-def node(settings: Settings[NodeOptions]) -> None:
+def node(settings: Settings[NodeOptions]) -> Service:
     """Read a sensor, and learn the average with the neighbours."""
     quantities = settings.per_quantity()
     named = [each for each in quantities if each.output or each.publish or not each.each]
@@ -86,7 +83,7 @@ def node(settings: Settings[NodeOptions]) -> None:
     ]
     if len(set(files)) < len(files):
         raise FieldmeanError("each [[quantity]] needs an --output file of its own")
-    _serve(lambda: first_to_finish(*map(_run_nodes, quantities)))
+    return lambda: first_to_finish(*map(_run_nodes, quantities))
 
 
 async def _run_nodes(options: NodeOptions) -> None:
@@ -101,46 +98,46 @@ async def _run_nodes(options: NodeOptions) -> None:
 
 
 @command(TopologyOptions)
-def topology(settings: Settings[TopologyOptions]) -> None:
+def topology(settings: Settings[TopologyOptions]) -> Service:
     """Find the nodes, and assign their neighbours."""
     from fieldmean.cli.topology import run_topology
 
     clusters = _one_per_cluster(settings.per_quantity())
-    _serve(lambda: first_to_finish(*map(run_topology, clusters)))
+    return lambda: first_to_finish(*map(run_topology, clusters))
 
 
 @command(MonitorOptions)
-def monitor(settings: Settings[MonitorOptions]) -> None:
+def monitor(settings: Settings[MonitorOptions]) -> Service:
     """Compute the errors, and publish the dashboard."""
     from fieldmean.cli.watching import run_monitor
 
     clusters = _one_per_cluster(settings.per_quantity())
-    _serve(lambda: first_to_finish(*map(run_monitor, clusters)))
+    return lambda: first_to_finish(*map(run_monitor, clusters))
 
 
 @command(BrokerOptions)
-def watch(settings: Settings[BrokerOptions]) -> None:
+def watch(settings: Settings[BrokerOptions]) -> Service:
     """Show the dashboard in the terminal."""
     from fieldmean.cli.watching import run_watch
 
-    _serve(lambda: run_watch(settings.one()))
+    return lambda: run_watch(settings.one())
 
 
 @command(EmbeddedBrokerOptions)
-def broker(settings: Settings[EmbeddedBrokerOptions]) -> None:
+def broker(settings: Settings[EmbeddedBrokerOptions]) -> Service:
     """Run the embedded broker, for trials where there is no Mosquitto."""
     from fieldmean.mqtt.embedded_broker import serve
 
     chosen = settings.one()
-    _serve(lambda: serve(Address(chosen.host, chosen.port)))
+    return lambda: serve(Address(chosen.host, chosen.port))
 
 
 @command(ReadOptions)
-def read(settings: Settings[ReadOptions]) -> None:
+def read(settings: Settings[ReadOptions]) -> Service:
     """Print what a source gives, or with no source, the sensors found."""
     from fieldmean.cli.reading import run_read
 
-    _serve(lambda: run_read(settings.per_quantity()))
+    return lambda: run_read(settings.per_quantity())
 
 
 @command(SimulateOptions)
@@ -161,7 +158,13 @@ def paper(settings: Settings[PaperOptions]) -> None:
     run_paper(settings.one())
 
 
-app.add_typer(site.app, name="site")
+def _dispatch() -> Service | int | None:
+    """Runs a command to its exit status, or gives the service that it stands for."""
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(invoke_without_command=True)(_root)
+    add_commands(app, "".join(sys.argv[1:2]))
+    outcome: Service | int | None = app(prog_name="fieldmean", standalone_mode=False)
+    return outcome
 
 
 class _LogHandler(logging.Handler):
@@ -179,9 +182,10 @@ def main() -> None:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a degree sign
-    add_commands(app, "".join(sys.argv[1:2]))
     try:
-        status = app(prog_name="fieldmean", standalone_mode=False)
+        if callable(status := _dispatch()):
+            _serve(status)
+            status = 0
         sys.stdout.flush()
     except Interrupted as interruption:
         status = 128 + interruption.signal_number

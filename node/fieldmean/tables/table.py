@@ -68,8 +68,8 @@ class Table:
             if not equals:
                 raise FieldmeanError(f"--where takes COLUMN=VALUE, not {condition!r}")
             self.wanted.setdefault(self._find_run(name, "--where")[0], []).append(pattern)
-        self._picks = functools.lru_cache(1024)(self._is_picked)
-        self._is_cut = functools.lru_cache(1024)(lambda cell, c: looks_cut(cell, self.sample(c)))
+        self._picks = functools.lru_cache(1024)(functools.partial(_is_picked, self.wanted))
+        self._is_cut = functools.lru_cache(1024)(lambda cell, c: looks_cut(cell, layout.sample(c)))
         self.roles = Roles(layout, self.units, self.sample_values)
         is_filled = len(self.sample(0)) > 0.7 * len(layout.rows)
         self._is_keyed = self.width > 1 and 0 in self.roles.indexes and is_filled
@@ -212,18 +212,17 @@ class Table:
     def _is_wanted(self, row: Row) -> bool:
         return all(self._picks(column, row.cells[column]) for column in self.wanted)
 
-    def _is_picked(self, column: int, cell: str) -> bool:
-        return any(
-            fnmatchcase(_folded(cell), _folded(pattern).replace("[", "[[]"))
-            for pattern in self.wanted[column]
-        )
-
     def _spelling(self, column: int) -> str:
         name, number = self.name(column), str(column + 1)
         is_plain = re.fullmatch(r"\w[\w.]*", name) and self._by_name.get(_folded(name)) == [column]
         if is_plain:
             return name
         return f"{number}-{number}" if number in self._by_name else number
+
+
+def _is_picked(wanted: dict[int, list[str]], column: int, cell: str) -> bool:
+    patterns = (_folded(pattern).replace("[", "[[]") for pattern in wanted[column])
+    return any(fnmatchcase(_folded(cell), pattern) for pattern in patterns)
 
 
 def _folded(name: str) -> str:
