@@ -16,12 +16,14 @@ _MOST_UNTAKEN = 200
 
 
 class Advice:
-    def __init__(self, name: str = "") -> None:
-        """`name` is the field, column or topic level that the readings come from."""
-        self._name = name
+    def __init__(self, name: str = "", *, may_be_shared: bool = False) -> None:
+        """`name` is the field, column or topic level that the readings come from. A source
+        `may_be_shared` if a second device could send on it."""
+        self._name, self._may_be_shared = name, may_be_shared
+        self._levels: TwoLevels | None = None
         self._standing: dict[str, str] = {}
         self._unlogged: list[tuple[str, str]] = []
-        self._watches: dict[str, ScaleWatch | TwoLevels] = {}  # by kind of advice
+        self._scale: ScaleWatch | None = None
         self._unit: str | None = None
         self._text = ""
         self._untaken = 0
@@ -62,17 +64,15 @@ class Advice:
 
     def see(self, reading: int, unit: str) -> None:
         if unit != self._unit:
-            self._start_watching(unit)
-        for kind, watch in self._watches.items():
-            if watch.see(reading / ONE):
-                self.note(kind, watch.warning)
-
-    def _start_watching(self, unit: str) -> None:
-        for kind in self._watches:
-            self.note(kind, "")
-        self._unit, self._watches, quantity = unit, {}, quantity_of(self._name, unit)
-        self.note("direction", _DIRECTIONS * (quantity == "direction"))
-        if quantity in ("temperature", "humidity"):  # a valve or a supply does have two levels
-            self._watches["levels"] = TwoLevels()
-        if not leaps(quantity):
-            self._watches["scale"] = ScaleWatch(unit, quantity == "temperature")
+            self._unit = unit
+            quantity = quantity_of(self._name, unit)
+            self._scale = None if leaps(quantity) else ScaleWatch(unit, quantity == "temperature")
+            self.note("direction", _DIRECTIONS * (quantity == "direction"))
+            self.note("scale", "")
+            is_air = quantity in ("temperature", "humidity")  # a valve does have two levels
+            self._levels = TwoLevels() if is_air and self._may_be_shared else None
+            self.note("levels", "")
+        if self._levels and self._levels.see(reading / ONE):
+            self.note("levels", self._levels.warning)
+        if self._scale and self._scale.see(reading / ONE):
+            self.note("scale", self._scale.warning)

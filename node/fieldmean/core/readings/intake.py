@@ -55,7 +55,7 @@ class Intake:
         self._last_doubt: str | None = None
         self._restored_format = 0  # until a reading shows that the saved samples are of its kind
         self.sensor = Sensor(self._new_mean(), now, max_silence_s=traits.max_silence_s)
-        self.advice = Advice(traits.name)
+        self.advice = Advice(traits.name, may_be_shared=traits.speaks_unasked)
         self.is_out = True
         self.position = 0  # how many events it has had from a replayed source
 

@@ -25,8 +25,8 @@ class TwoLevels:
             return False
         low, high = min(recent), max(recent)
         is_between = any(min(each - low, high - each) > _NARROW * (high - low) for each in recent)
-        crossings = sum(abs(a - b) > max(_FAR, (high - low) / 2) for a, b in pairwise(recent))
-        if is_between or crossings < _CROSSINGS:
+        crossings = (abs(a - b) > max(_FAR, (high - low) / 2) for a, b in pairwise(recent))
+        if is_between or sum(crossings) < _CROSSINGS:
             self.warning = ""
         elif not self.warning:
             self.warning = (
