@@ -96,7 +96,8 @@ def outputs(commands):
     def output(arguments):
         try:
             with contextlib.redirect_stdout(io.StringIO()) as printed:
-                program.main(arguments, standalone_mode=False)
+                if callable(service := program.main(arguments, standalone_mode=False)):
+                    main._serve(service)  # the releases have run it already
         except fieldmean.FieldmeanError:
             return None
         return printed.getvalue()

@@ -23,7 +23,10 @@ from fieldmean.runtime.tasks import Interrupted, first_to_finish, run_until_sign
 
 T = TypeVar("T", bound=BrokerOptions)
 
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
+
+@app.callback(invoke_without_command=True)
 def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
@@ -42,7 +45,8 @@ def _root(
 
 def _serve(service: Service) -> None:
     """Run until a signal, which for a service is the normal way to end."""
-    gc.collect()  # what parsed the flags leaves room for half a megabyte
+    app.registered_commands.clear()  # what parsed the flags holds half a megabyte
+    gc.collect()
 
     async def start() -> None:
         await service()
@@ -158,15 +162,6 @@ def paper(settings: Settings[PaperOptions]) -> None:
     run_paper(settings.one())
 
 
-def _dispatch() -> Service | int | None:
-    """Runs a command to its exit status, or gives the service that it stands for."""
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-    app.callback(invoke_without_command=True)(_root)
-    add_commands(app, "".join(sys.argv[1:2]))
-    outcome: Service | int | None = app(prog_name="fieldmean", standalone_mode=False)
-    return outcome
-
-
 class _LogHandler(logging.Handler):
     """Looks standard error up each time, as a live terminal view replaces it."""
 
@@ -182,8 +177,10 @@ def main() -> None:
     log.propagate = False
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal has a degree sign
+    add_commands(app, "".join(sys.argv[1:2]))
     try:
-        if callable(status := _dispatch()):
+        status = app(prog_name="fieldmean", standalone_mode=False)
+        if callable(status):
             _serve(status)
             status = 0
         sys.stdout.flush()
