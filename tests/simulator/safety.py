@@ -113,10 +113,10 @@ class Safety:
         state = node.state
         if means := self._surveys.means_promised(node, state.round):
             self.judged["promise"] += 1
-            mean = winsorized(means, getattr(assignment, "outliers", 0))
-            float_error = 1e-9 + 1e-14 * abs(mean)
-            is_kept = state.low - float_error <= mean <= state.high + float_error
-            self._require(is_kept, node, f"has an interval that misses {mean}")
+            least, most = (winsorized(each, getattr(assignment, "outliers", 0)) for each in means)
+            float_error = 1e-9 + 1e-14 * min(abs(least), abs(most))
+            is_kept = state.low - float_error <= most and least <= state.high + float_error
+            self._require(is_kept, node, f"has an interval that misses {least} to {most}")
 
     def _check_range(self, node, rounds):
         """With at most K wrong sensors, a healthy node stays within the range of the right ones."""

@@ -1,7 +1,8 @@
 """The promise of `low` and `high`, as docs/guarantees.md has it, with no allowance.
 
 When no share is lost, the mean of the local means lay between them as the node's last finished
-survey began. Whether one was lost is seen on the wire.
+survey began. Whether one was lost is seen on the wire. With outliers, nodes clip by one another's
+means of the two surveys before.
 """
 
 from collections import defaultdict
@@ -33,14 +34,16 @@ class Surveys:
         self._delivered[node] = {each for each in delivered if each[1] >= share.round}
 
     def means_promised(self, node, round_):
-        """The local means that the interval of a state speaks of; None if a share was lost."""
+        """Each node's lowest mean, and each one's highest, of those that the interval of a state
+        speaks of; None if a share was lost."""
         assignment = node.agreement.assignment
         length = assignment.survey_rounds
         began = (round_ // length - 1) * length
         if not assignment.neighbors:
             began, length = round_, 1
+        is_clipped = bool(getattr(assignment, "outliers", 0))
         # A loss is repaired in the next round, and the fences remember for four surveys.
-        first = began - 2 - 4 * length * bool(getattr(assignment, "outliers", 0))
+        first = began - 2 - 4 * length * is_clipped
         part = self._part(node.name, began)
         for name in part:
             held = self._openings[began][name].assignment
@@ -52,7 +55,10 @@ class Surveys:
         if not part or self._openings[began][node.name].assignment is not assignment:
             return None
         # Push-sum's mu(t) holds the means of the round before.
-        return [self._openings[began - assignment.rules.directed][name].mean for name in part]
+        last = began - assignment.rules.directed
+        rounds = range(last - 2 * length * is_clipped, last + 1)
+        means = [[self._openings[at][name].mean for at in rounds] for name in part]
+        return list(map(min, means)), list(map(max, means))
 
     def _part(self, name, round_):
         """Empty unless each of its links is counted by both ends."""

@@ -51,6 +51,8 @@ RARE_STORMS = {
     "links work one way from the very start": 5451,
     "neighbours hold different values of K": 5529,
     "a newcomer has not seen the loss that lengthens the fences' memory": 6448,
+    "a survey begins while a fence still holds a value that has gone": 399,
+    "a survey begins before the fences have heard of a step": 1042,
     "a node drops its weight, and push-sum has not noticed that it had one": 1000117,
 }
 
