@@ -40,6 +40,7 @@ Neighbours = Annotated[tuple[NodeId, ...], MaxLen(MAX_DEGREE)]
 RELAY_REVISION = 2
 REVISION = WITHDRAWN_REST_REVISION = 3
 WEIGHT_NEEDS_RELAY = "it has a weight, which only --algorithm relay can count"
+BOARD_NEEDS_RELAY = "a microcontroller knows only --algorithm relay: give the hub that"
 MANY_NEED_RELAY = (
     "only --algorithm relay can count the sensors of --all: give the hub that, or use --each"
 )
@@ -168,6 +169,11 @@ class Status:
     epoch: Token = field(default=0, metadata=SPARSE)
     # Neighbours in the tree of `relay` who have long been silent.
     dead_links: Neighbours = field(default=(), metadata=SPARSE)
+    # What a microcontroller cannot do, whatever its revision: follow another algorithm, or convert
+    # its unit. It is also slow to pass sums on, so it asks for one neighbour in the tree.
+    relay_only: bool = field(default=False, metadata=SPARSE)
+    fixed_unit: bool = field(default=False, metadata=SPARSE)
+    leaf: bool = field(default=False, metadata=SPARSE)
     name: Text = field(default="", metadata=SPARSE)  # of its one sensor, where that is not the id
     # Only under `--all`: how many sensors it offers, and how many it has. Given an assignment that
     # lacks `sensors`, it says `withdrawn`, as that service would count it as one.

@@ -8,6 +8,7 @@ from fieldmean.core import graphs
 from fieldmean.core.house.quorum import Quorum
 from fieldmean.core.limits import MAX_DEGREE, MAX_NODES
 from fieldmean.core.messages import (
+    BOARD_NEEDS_RELAY,
     MANY_NEED_RELAY,
     RELAY_REVISION,
     WEIGHT_NEEDS_RELAY,
@@ -16,7 +17,7 @@ from fieldmean.core.messages import (
 )
 from fieldmean.core.presence import Roll
 from fieldmean.core.settings import Rules
-from fieldmean.core.units import are_convertible
+from fieldmean.core.units import are_convertible, canonical_unit, chosen_unit
 
 _FULL = f"the cluster would have more than {MAX_NODES} sensors"
 
@@ -30,13 +31,18 @@ class Admitted(NamedTuple):
 def cluster_unit(candidates: dict[str, Status], current: str) -> str:
     """The current unit stays while any node has it. Otherwise the cluster takes that of a node
     that has begun, or else the commonest."""
-    units = Counter(status.unit for status in candidates.values() if status.unit)
+    units = Counter(_proposed_unit(status) for status in candidates.values() if status.unit)
     if current in units:
         return current
     for status in candidates.values():
         if status.round and status.unit:
-            return status.unit
+            return _proposed_unit(status)
     return units.most_common(1)[0][0] if units else ""
+
+
+def _proposed_unit(status: Status) -> str:
+    """A board in °F that is first to start must not turn a thermostat's °C into °F."""
+    return canonical_unit(status.unit) if status.fixed_unit else status.unit
 
 
 def admit(
@@ -102,15 +108,22 @@ def has_rest_to_learn(status: Status, rules: Rules) -> bool:
     return is_withdrawn and can_rest and bool(rules.rest_s or status.topology)
 
 
-def unable(status: Status, rules: Rules) -> str:
-    """Why a node or a listener cannot follow this algorithm; empty if it can."""
+def unable(status: Status, unit: str, rules: Rules) -> str:
+    """Why a node or a listener cannot follow this algorithm, in this unit; empty if it can."""
     if rules.relayed and status.revision < RELAY_REVISION:
         return "its release does not know --algorithm relay: upgrade it to 0.3 or later"
+    if status.relay_only and not rules.relayed:
+        return BOARD_NEEDS_RELAY
+    if status.fixed_unit and status.unit and unit and status.unit != unit:
+        advice = f"give it readings in {unit}"
+        if chosen_unit(status.unit) == status.unit and are_convertible(status.unit, unit):
+            advice += f", or give the hub --cluster-unit {status.unit}"
+        return f"it cannot convert {status.unit} to the cluster's {unit}: {advice}"
     return ""
 
 
 def _misfit(status: Status, unit: str, rules: Rules) -> str:
-    if why := unable(status, rules):
+    if why := unable(status, unit, rules):
         return why
     if status.weighted and not rules.relayed:
         return WEIGHT_NEEDS_RELAY

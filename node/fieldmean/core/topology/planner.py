@@ -22,7 +22,7 @@ from fieldmean.core.messages import Assignment, Status
 from fieldmean.core.outliers import fitting
 from fieldmean.core.settings import Rules
 from fieldmean.core.topology.admission import admit, cluster_unit, sensors_in, unable
-from fieldmean.core.topology.tree import DeadLinks, span
+from fieldmean.core.topology.tree import DeadLinks, span, with_hosts
 
 _SPEAKERS = 3  # whom all listeners follow; the middle estimate of three survives one that is off
 # A hurrying cluster opens some 1,500 rounds a second in all. Raising it crowds out heartbeats on a
@@ -84,26 +84,29 @@ class Planner:
             self._changes_of_members += 1
         if rules.relayed:
             self.dead_links.keep_among(members)
-            graph = span(graph, self.dead_links.reported_at())
+            leaves = {node for node in members if candidates[node].leaf}
+            if self._plan.graph.kind == "auto":  # any other graph is the user's choice of links
+                graph = with_hosts(graph, leaves, rules.seed)
+            graph = span(graph, self.dead_links.reported_at(), leaves)
         running = [status.round for status in candidates.values() if status.round]
         common = self._common(graph, rules, statistics.median_high(running) if running else 0)
         if rules.relayed:
             bases = self._by_tree(graph, candidates, common)
         else:
             bases = dict.fromkeys(graph, common)
-        speakers = self._speakers(candidates, bases) if listeners else {}
+        misfits = {node: unable(status, self._unit, rules) for node, status in listeners.items()}
+        followers = [status for node, status in listeners.items() if not misfits[node]]
+        speakers = self._speakers(candidates, bases) if followers else {}
         assignments = {}
         for node, status in listeners.items():
-            if members and not speakers:
-                why = "every node is of an older release"
-            else:
-                why = shortfall or unable(status, rules)
+            lack = "every node is of an older release" if members and not speakers else shortfall
+            why = misfits[node] or lack
             # A listener needs its speakers' epoch, to know their shares.
             base = bases[next(iter(speakers))] if speakers else common
             follow = replace(base, generation=status.generation, neighbors=speakers)
             assignments[node] = _refuse(common, status, why) if why else follow
         # Never 0, and new as each listener comes or returns, so that the speakers answer at once.
-        comings = sorted((each.generation, each.returns) for each in listeners.values())
+        comings = sorted((each.generation, each.returns) for each in followers)
         audience = 1 + key_of(*comings) % 2**30
         for node, status in candidates.items():
             if node not in graph:
@@ -170,7 +173,7 @@ class Planner:
     ) -> dict[str, int]:
         """The members whom listeners follow, with their generations. They share an epoch."""
         able = [node for node in self._members if candidates[node].revision]
-        able.sort(key=lambda node: key_of("speaker", node))
+        able.sort(key=lambda node: (candidates[node].leaf, key_of("speaker", node)))
         alike = [node for node in able if bases[node].epoch == bases[able[0]].epoch]
         return {node: self._members[node] for node in alike[:_SPEAKERS]}
 
