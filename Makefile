@@ -33,11 +33,13 @@ storms: .venv/product
 	$(BIN)/python -m tests.simulator.storm 0 10000
 	$(BIN)/python -m tests.simulator.storm 1000000 1003000
 	$(BIN)/python -m tests.simulator.storm 2000000 2001000
+	$(BIN)/python -m tests.simulator.storm 3000000 3001000
 
-lint: .venv/tools
+lint: .venv/tools .venv/pico-stubs/ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	MYPYPATH=.venv/pico-stubs $(BIN)/mypy --config-file node/micro/mypy.ini
 	$(BIN)/lint-imports --no-cache
 
 bench: .venv/tools .venv-peers/ready bytecode
@@ -64,6 +66,11 @@ $(BIN)/pip:
 
 .venv/tools: .venv/extras requirements-dev.txt
 	$(INSTALL) --requirement requirements-dev.txt
+	@touch $@
+
+# They describe a Pico W's firmware, and would hide the modules of Python itself.
+.venv/pico-stubs/ready: | $(BIN)/pip
+	$(INSTALL) --upgrade --target $(@D) micropython-rp2-rpi_pico_w-stubs==1.28.0.post4
 	@touch $@
 
 # The peers are GPL, so they live apart and are only ever called.

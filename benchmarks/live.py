@@ -130,7 +130,7 @@ def memory() -> None:
     with new_rig() as rig:
         site, log = RunningSite(rig), rig.folder / "log.csv"
         site.manage("add", "c")
-        site.start_broker()
+        broker = site.start_broker()
         rows = (f"{1_700_000_000 + 60 * n},{15 + n % 1000 / 100:.2f},50\n" for n in range(20_000))
         log.write_text("time,t,rh\n" + "".join(rows))
         site.start("topology", "topology", "--algorithm", "relay")
@@ -149,3 +149,4 @@ def memory() -> None:
             size = psutil.Process(node.pid).memory_info().rss / 1e6
             kind = source.partition(":")[0]
             report(f"memory under TLS, {kind}", f"{size:.1f} MB", size <= MAX_NODE_MB)
+        broker.stop()  # killing its script would leave Mosquitto running

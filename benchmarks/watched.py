@@ -2,24 +2,35 @@
 
 import json
 import time
+from collections.abc import Collection
 from statistics import fmean
 from typing import Any
 
 from tests.simulator.clusters import TWO_QUANTA
 from tests.support.live import wait_for
+from tests.support.micro import Board
 from tests.support.sensors import FedNode
 
+BOARD_POLL_MS = 5
 _PATIENCE_S = 600
 
 
 class WatchedCluster:
-    """Nodes n1, n2, ... whose mean is their last reading. Returns once they agree."""
+    """Nodes n1, n2, ... whose mean is their last reading. Returns once they agree.
+
+    Those named in `boards` run on MicroPython.
+    """
 
     def __init__(
-        self, rig: Any, values: list[float], *topology_flags: object, node_flags: Any = ()
+        self,
+        rig: Any,
+        values: list[float],
+        *topology_flags: object,
+        node_flags: Any = (),
+        boards: Collection[str] = (),
     ) -> None:
-        self.rig, self._node_flags = rig, node_flags
-        self.nodes: dict[str, FedNode] = {}
+        self.rig, self._node_flags, self._boards = rig, node_flags, boards
+        self.nodes: dict[str, FedNode | Board] = {}
         self.states: list[tuple[float, str, Any]] = []
         self.first_beat_at: dict[str, float] = {}
         if not rig.broker:
@@ -39,7 +50,10 @@ class WatchedCluster:
         return fmean(node.value for node in self.nodes.values())
 
     def start(self, name: str, value: float) -> None:
-        self.nodes[name] = FedNode(self.rig, name, value, *self._node_flags)
+        if name in self._boards:
+            self.nodes[name] = Board(self.rig, name, value, poll_ms=BOARD_POLL_MS, max_silence="1h")
+        else:
+            self.nodes[name] = FedNode(self.rig, name, value, *self._node_flags)
 
     def kill(self, name: str) -> None:
         self.nodes.pop(name).process.kill()

@@ -5,6 +5,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.releases.installed import release  # noqa: F401  (a fixture)
+from tests.support import script
+from tests.support.board_machine import BoardMachine
 from tests.support.live import Rig
 from tests.support.sysfs import FakeSysfs
 
@@ -31,6 +33,15 @@ def rig(tmp_path, request):
     rig = Rig(tmp_path, forked=not request.node.get_closest_marker("unforked"))
     yield rig
     rig.close()
+
+
+@pytest.fixture(params=[False, True], ids=["node", "board"])
+def is_board(request, monkeypatch):
+    """Runs a script of messages twice: the second time on the node for microcontrollers."""
+    if request.param:
+        monkeypatch.setattr(script, "NodeMachine", BoardMachine)
+        monkeypatch.setattr(script, "ListenerMachine", BoardMachine)
+    return request.param
 
 
 @pytest.fixture

@@ -80,5 +80,5 @@ def test_every_message_field_is_in_the_protocol(kind):
 
 
 def test_the_example_shares_are_as_a_node_writes_them():
-    examples = re.findall(rb'\{"v":1,"r".*', PROTOCOL.read_bytes())
+    examples = re.findall(rb'\{"v":1,"r":.*', PROTOCOL.read_bytes())
     assert examples and [encode(decode_share(each)) for each in examples] == examples

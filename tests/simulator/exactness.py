@@ -103,6 +103,7 @@ class Exactness:
             return
         if not (assignment and is_relayed(assignment)):
             self._require(process.weight == 1, process, "ignores its weight")
+            self._require(not process.is_board, process, "follows the paper's rules")
             self._require(not getattr(process, "is_many", False), process, "counts as one sensor")
             self._last_settled.pop(process, None)
             return
@@ -141,6 +142,7 @@ class Exactness:
 
     def _check(self, process, basis, quanta, what):
         self.judged[what] += 1
+        self.judged["exact board"] += process.is_board
         self._require(basis, process, "is settled on nobody's word")
         shown, counted, promised = process.shown, basis.counted, basis.promised
         late = [each.name for each in counted if each.valid_until < self.world.now]

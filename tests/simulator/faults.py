@@ -250,6 +250,8 @@ class ProcessFaults:
     def toggle_listener(self):
         if self.world.listeners:
             self.world.kill(self.world.listeners["fan"], will=self.random.random() < 0.5)
+        elif self.storm.has_listening_board:
+            self.world.start_listening_board("fan")
         elif self.storm.is_today:
             self.world.start_listener("fan")
 

@@ -145,6 +145,8 @@ class Process:
 class MemberProcess(Process):
     """A node or a listener."""
 
+    is_board = False
+
     def __init__(self, world, name, code, hubs):
         super().__init__(world, name, code, hubs)
         self.state = self.belief = None

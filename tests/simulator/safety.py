@@ -57,7 +57,7 @@ class Safety:
         nodes = {
             name: node
             for name, node in self.world.nodes.items()
-            if node.agreement and not node.is_many
+            if node.agreement and not (node.is_many or node.is_board)
         }
         means = {name: node.machine.sensor.mean for name, node in nodes.items()}
         for node in nodes.values():

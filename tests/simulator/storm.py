@@ -5,9 +5,10 @@ python -m tests.simulator.storm 1234         replays a seed
 python -m tests.simulator.storm 0 10000      runs a range of them
 
 Seeds from 1,000,000 on run `relay`, where a second service may bring any algorithm. From
-2,000,000 on, some nodes carry many sensors.
+2,000,000 on, some nodes carry many sensors. From 3,000,000 on, some are microcontrollers too.
 """
 
+import math
 import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
@@ -30,6 +31,7 @@ from tests.simulator.world import World
 ALGORITHMS = ("quantized", "metropolis", "push-sum", "accelerated")
 FIRST_RELAY_SEED = 1_000_000
 FIRST_SEED_WITH_MANY = 2_000_000
+FIRST_SEED_WITH_BOARDS = 3_000_000
 PERIOD_S = 0.25
 LONGEST_FAULT_S = 16  # until the last has ended, and the last replayed message has landed
 HEALING_LIMIT_S = 1500
@@ -54,6 +56,11 @@ class Storm:
         self.carriers = []
         if seed >= FIRST_SEED_WITH_MANY:
             self.carriers = self.random.sample(faults.NAMES, self.random.choice([3, 5, 9]))
+        self.boards, self.has_listening_board = [], False
+        if seed >= FIRST_SEED_WITH_BOARDS:
+            self.boards = self.random.sample(faults.NAMES, self.random.choice([3, 6, 9]))
+            self.carriers = [name for name in self.carriers[:2] if name not in self.boards]
+            self.has_listening_board = self.random.random() < 0.7
 
     def random_plan(self, algorithm=None):
         choose = self.random.choice
@@ -90,13 +97,16 @@ class Storm:
             for room in self.random.sample(faults.ROOMS, self.random.randint(1, len(faults.ROOMS))):
                 self.sensors.report(name, room)
             return
+        if name in self.boards:
+            self.world.start_board(name, self.sensors.reading(name), window=self.sensors.window)
+            return
         reading, saved = self.sensors.reading(name), self._saved.pop(name, None)
         self.world.start_node(name, reading, saved, window=self.sensors.window, hubs=hubs)
 
     def kill_node(self, name, will=None):
         self.safety.sample()
         node = self.world.nodes[name]
-        if not node.is_many:
+        if not (node.is_many or node.is_board):
             self._saved[name] = node.machine.sensor.local
         self.world.kill(node, will=self.random.random() < 0.5 if will is None else will)
 
@@ -150,22 +160,25 @@ class Storm:
         if leader.plan.rules.algorithm == "relay":
             self._await_exact_sums(leader.plan.rules)
         else:
-            self._stop_the_carriers(leader.plan)
+            self._stop_those_that_need_relay(leader.plan)
             self._drop_weights()
             self._await_steady_rounds()
 
-    def _stop_the_carriers(self, plan):
-        """The paper's rules keep them out. Nodes of one sensor take their places."""
-        carriers, self.carriers = [n for n in self.carriers if n in self.world.nodes], []
+    def _stop_those_that_need_relay(self, plan):
+        """The paper's rules keep out carriers and boards. Plain nodes take their places."""
+        kept_out = [name for name in self.carriers + self.boards if name in self.world.nodes]
+        self.carriers, self.boards = [], []
+        if self.has_listening_board and self.world.listeners:
+            self.world.kill(self.world.listeners["fan"])
 
         def are_told():
-            statuses = [self.world.nodes[name].status for name in carriers]
+            statuses = [self.world.nodes[name].status for name in kept_out]
             return all(each and "only --algorithm relay" in each.reason for each in statuses)
 
-        assert self.world.run_until(are_told, RELAY_HEALS_WITHIN_S), "a node of --all is not told"
-        for name in carriers:
+        assert self.world.run_until(are_told, RELAY_HEALS_WITHIN_S), "a node is not told why"
+        for name in kept_out:
             self.restart_node(name, will=True)
-        if carriers:  # a percentage would still be of all their sensors
+        if kept_out:  # a percentage would still be of all their sensors
             for topology in list(self.world.topologies):
                 self.world.kill(topology)
             self.world.start_topology(plan)
@@ -188,7 +201,7 @@ class Storm:
             if not all(node.shown.settled for node in nodes):
                 return "a node is unsettled"
             estimates = [node.shown.estimate for node in nodes]
-            if len(set(estimates)) > 1:
+            if not _are_equal(nodes):
                 return f"the nodes disagree: {estimates}"
             quantum = float(rules.resolution)
             return self._misses_the_mean(estimates, rules, quantum) or self._misses_a_row(quantum)
@@ -291,6 +304,14 @@ class Storm:
         if not (is_right and board.summary and board.summary.count == board.counted == len(means)):
             return f"the dashboard's sensors are wrong: {board}"
         return ""
+
+
+def _are_equal(nodes):
+    """To the last digit, which for a board is the twelfth decimal."""
+    boards = {node.shown.estimate for node in nodes if node.is_board}
+    others = {node.shown.estimate for node in nodes if not node.is_board}
+    is_rounded = all(abs(a - b) <= 0.5e-12 + math.ulp(b) for a, b in product(boards, others))
+    return len(boards) <= 1 and len(others) <= 1 and is_rounded
 
 
 def _follows(assignment, rules):

@@ -17,11 +17,13 @@ from fieldmean.core.relay.agreement import Relay
 from fieldmean.core.topology.planner import Planner
 from tests.simulator import storm
 from tests.simulator.safety import Safety
+from tests.support import micro
 from tests.support.marks import first_then
 
 CLOSE_ROUND = Survey.close_round
 RELAY_SEEDS = range(storm.FIRST_RELAY_SEED, storm.FIRST_RELAY_SEED + 100)
 MANY_SEEDS = range(storm.FIRST_SEED_WITH_MANY, storm.FIRST_SEED_WITH_MANY + 40)
+BOARD_SEEDS = range(storm.FIRST_SEED_WITH_BOARDS, storm.FIRST_SEED_WITH_BOARDS + 40)
 CHECKS = ("estimate", "interval", "promise", "listener", "deaf", "range", "device")
 RELAY_CHECKS = ("exact", "exact listener", "weighted", "bridged", "percentage")
 
@@ -54,6 +56,14 @@ def test_and_any_with_nodes_whose_sensors_come_and_go(seeds):
     for seed in seeds:
         judged.update(storm.run_seed(seed).safety.judged)
     assert all(judged[check] for check in ("many", "bridged", "device"))
+
+
+@pytest.mark.parametrize("seeds", batches(BOARD_SEEDS, everyday=1), ids=str)
+def test_and_any_with_microcontrollers(seeds):
+    judged = Counter()
+    for seed in seeds:
+        judged.update(storm.run_seed(seed).safety.judged)
+    assert all(judged[check] for check in ("exact board", "bridged", "device"))
 
 
 def test_a_seed_replays_exactly():
@@ -156,3 +166,13 @@ def with_one_epoch(planner, forest, candidates, common, by_tree=Planner._by_tree
 def test_relay_goes_red_when_it_ignores(monkeypatch, owner, method, stand_in, complaint):
     monkeypatch.setattr(owner, method, stand_in)
     assert goes_red(RELAY_SEEDS, complaint)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("timer", "milliseconds", "complaint"),
+    [("_LATE_MS", 60_000, "counts old values"), ("_BRIDGE_MS", 4000, "over 2 s ago")],
+)
+def test_a_microcontroller_is_judged_as_strictly(monkeypatch, timer, milliseconds, complaint):
+    monkeypatch.setattr(micro.module(), timer, milliseconds)
+    assert goes_red(BOARD_SEEDS, complaint)

@@ -9,6 +9,7 @@ import random
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 
+from tests.simulator.boards import BoardProcess
 from tests.simulator.code import TODAY
 from tests.simulator.processes import (
     ListenerProcess,
@@ -106,6 +107,17 @@ class World:
         for sensor, reading in readings.items():
             node.report(sensor, reading)
         return self._connect(node)
+
+    def start_board(self, name, reading, *, window=1, unit=""):
+        """A microcontroller has one broker."""
+        board = self.nodes[name] = BoardProcess(self, name, self.code, self.hubs[:1], window, unit)
+        board.read(reading)
+        return self._connect(board)
+
+    def start_listening_board(self, name, unit=""):
+        self.listener_names.add(name)
+        self.listeners[name] = BoardProcess(self, name, self.code, self.hubs[:1], None, unit)
+        return self._connect(self.listeners[name])
 
     def start_listener(self, name, code=None):
         self.listener_names.add(name)

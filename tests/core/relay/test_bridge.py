@@ -7,9 +7,11 @@ import pytest
 
 from tests.support.script import ListenerScript, NodeScript
 
+pytestmark = pytest.mark.usefixtures("is_board")
+
 
 @pytest.fixture(params=["a node", "a listener"])
-def script(request):
+def script(request, is_board):
     """Settled on 15."""
     if request.param == "a node":
         script = NodeScript(10)

@@ -8,6 +8,8 @@ from fieldmean.core.errors import RejectedError
 from fieldmean.core.shares import GossipShare
 from tests.support.script import GENERATION, NodeScript, tally_of
 
+pytestmark = pytest.mark.usefixtures("is_board")
+
 
 def pair(**rules):
     """The node reads 10, and its neighbour b 20."""
