@@ -597,7 +597,9 @@ class _Core:
         self.withdrawn = ""  # why it cannot take part
         self.twin_gone_at = 0  # 0 unless it stands by
         self.online = self.was_called = False
-        self.stepped_at = self.late_steps = 0  # and how many in a row have come too late
+        self.stepped_at = 0
+        self.late_at = -_LATE_MS  # the last step that came too late
+        self.is_neglected = False  # it is not polled steadily for even 3 s at a time
         self.unanswered_at = _NEVER  # when the first heartbeat went out that nothing has followed
         # These go on across assignments, or others would take new messages for replays.
         self.serial = self.beat = self.number = self.sequence = 0
@@ -685,7 +687,7 @@ class _Core:
         self.sensor.review(now)
         was_withdrawn = bool(self.withdrawn)
         self.withdrawn = "" if self.listen else self.sensor.why_out(now)
-        if self.late_steps > 1:  # its links would never come up, and nobody else could settle
+        if self.is_neglected:  # its links would never come up, and nobody else could settle
             self.withdrawn = "poll() must be called every second"
         if bool(self.withdrawn) != was_withdrawn:
             self.assign(None, now)
@@ -766,7 +768,10 @@ class _Core:
             self.dropped += not self.view.hear(name, fields, number, next_ms, now)
 
     def step(self, now: int) -> None:
-        self.late_steps = self.late_steps + 1 if now >= self.stepped_at + _LATE_MS else 0
+        if now >= self.stepped_at + _LATE_MS:
+            self.is_neglected, self.late_at = self.stepped_at < self.late_at + _LATE_MS, now
+        elif now >= self.late_at + _LATE_MS:
+            self.is_neglected = False
         self.review(now)
         self.stepped_at, view = now, self.view
         if view:

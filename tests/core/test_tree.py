@@ -72,5 +72,5 @@ def test_boards_take_up_no_room_that_the_others_need():
 
 def test_a_board_passes_sums_on_where_the_graph_or_a_dead_link_leaves_no_other_way():
     ring = graph_of("ring", 4)
-    assert len(span(ring, {}, {"n0"})["n0"]) == 1
+    assert {len(span(ring, {}, {board})[board]) for board in ring} == {1}
     assert len(span(ring, {frozenset(("n1", "n2")): 1.0}, {"n0"})["n0"]) == 2

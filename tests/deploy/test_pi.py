@@ -103,7 +103,7 @@ def test_the_installer_in_a_clean_debian_joins_a_tls_site_upgrades_and_uninstall
             archive.add(ROOT / name, f"fieldmean/{name}")
         for name in ("kitchen", "28-01"):
             archive.add(site / "clients" / name, name)
-    variables = {"SITE_BIND": "127.0.0.1", "HTTP_PORT": free_port(), "FIELDMEAN_PERIOD": 0.1}
+    variables = {"SITE_BIND": "127.0.0.1", "HTTP_PORT": free_port(), "FIELDMEAN_ALGORITHM": "relay"}
     with Stack(
         compose_commands()[0], "deploy/site.yml", variables, "--env-file", site / "compose.env"
     ) as hub:
@@ -155,6 +155,12 @@ def check_installer(on_pi, tap):
     on_pi(start)
     tap.agreed(21.5, 1)
     assert "restored" in on_pi(f"{stop}; cat /tmp/log")
+
+    on_pi("sed -i 's/^# all =/all =/' /etc/fieldmean/node.toml")
+    on_pi(start)
+    board = tap.next("dashboard", lambda b: shows(b, 21.5, 1) and b["members"][0]["carries"])
+    assert [(row["node"], row["name"]) for row in board["sensors"]] == [("kitchen", "28-01")]
+    on_pi(f"{stop}; sed -i 's/^all =/# all =/' /etc/fieldmean/node.toml")
 
     on_pi("mkdir logins; cp -r 28-01 logins; sed -i 's/^# each/each/' /etc/fieldmean/node.toml")
     on_pi(f"{install} --logins logins")

@@ -201,7 +201,7 @@ def test_readings_that_never_pause_cost_five_shares_a_second(pair):
 
 def test_a_program_that_polls_too_seldom_keeps_it_out_of_the_others_way(pair):
     said = []
-    for gap_s in (5, 5, 5, 0.5):
+    for gap_s in (5, 5, 2, 2):
         pair.now += gap_s
         pair.step()
         said.append((pair.status.status, pair.status.reason))
