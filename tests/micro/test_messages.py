@@ -106,6 +106,7 @@ def pair(monkeypatch):
         {"t": {"me": [1, 9000, 0, 1, 500, 0]}},
         {"t": {"me": [1, 9000.0, 0, 1]}},
         {"t": {"me": "1901"}},
+        {"t": {"me": [2, 9000, 0, 3, 1500, 0]}},
         {"m": [[9000, 'b"']]},
         {"t": {"me": [2, 9000, 0, 3]}, "m": [[9000, "b"], [9000, "b"]]},
     ],
@@ -177,6 +178,56 @@ def test_settled_runs_out_between_polls_when_a_share_or_a_reading_is_overdue(pai
     core.sensor.max_silence = int(1000 * pair.now) + 500
     pair.wait(0.01)
     assert core.settled_until == core.sensor.max_silence
+
+
+def test_so_it_does_at_rest_3_s_after_the_last_poll(pair):
+    assert pair.machine.core.settled_until == pytest.approx(1000 * pair.now + 3000, abs=6)
+
+
+def test_a_total_that_ran_out_between_polls_is_not_held_for_a_new_tree(pair):
+    pair.deliver("b", pair.telling("b", 20, next_ms=1000))
+    pair.wait(3.5)
+    pair.now += 1
+    pair.assign(["c"], epoch=16)
+    assert pair.settled_on is None
+
+
+def test_nor_is_one_in_the_clusters_former_unit(pair):
+    pair.assign(["c"], epoch=16, unit="°F")
+    assert pair.settled_on is None
+
+
+def test_it_withdraws_from_a_cluster_of_another_unit(pair):
+    pair.machine.core.sensor.unit = "°F"
+    pair.assign([], epoch=16, unit="°C")
+    assert (pair.settled_on, pair.status.status, pair.status.weighted) == (None, "withdrawn", False)
+
+
+def test_without_a_reading_it_takes_no_links(pair):
+    pair.machine.core.sensor.max_silence = 1
+    pair.wait(0.1)
+    pair.shares.clear()
+    pair.assign(["b"], epoch=16)
+    assert (pair.status.topology, pair.shares) == (0, [])
+
+
+def test_at_rest_it_answers_an_assignment_that_is_sent_again(pair):
+    beat = pair.status.beat
+    again = ASSIGNMENT | {"generation": 1, "serial": pair.status.serial}
+    pair.machine.receive("assign/me", json.dumps(again), pair.now)
+    pair.wait(0.01)
+    assert (pair.settled_on, pair.status.beat) == (15, beat + 1)
+
+
+def test_it_remembers_only_recent_questions_and_speakers(pair, monkeypatch):
+    pair.assign(["silent"], epoch=16)
+    pair.wait(30)
+    assert len(pair.machine.core.view.asked) <= 5
+    monkeypatch.setattr(script, "ListenerMachine", BoardMachine)
+    listener = script.ListenerScript()
+    for number in range(100):
+        listener.assign([f"n{number}"], epoch=number)
+    assert len(listener.machine.core.recent) < 20
 
 
 def test_noise_below_a_quantum_sends_nothing(pair):

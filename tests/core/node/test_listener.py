@@ -1,6 +1,6 @@
 """What a listener believes of shares that come late, as short scripts of messages."""
 
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import pytest
@@ -95,3 +95,43 @@ def test_a_late_copy_from_a_tree_that_has_come_back_is_not_believed(is_board):
         script.deliver("a", share)
     script.deliver("a", script.telling("a", 25))
     assert script.settled_on == 25
+
+
+def test_a_speaker_that_stalls_again_while_catching_up_begins_anew(script):
+    script.wait(8)
+    script.deliver("b", script.telling("b", 20))
+    piled_up = script.telling("b", 90)
+    script.wait(8)
+    script.deliver("b", piled_up)
+    assert script.settled_on is None
+
+
+def test_a_resting_speakers_word_is_not_replaced_by_an_older(is_board):
+    script = ListenerScript(rest_s=30)
+    script.assign(["b"])
+    older = script.telling("b", 90)
+    script.deliver("b", script.telling("b", 20))
+    script.wait(20)
+    with pytest.raises(RejectedError, match="replayed"):
+        script.deliver("b", older)
+    assert script.settled_on == 20
+
+
+def test_a_share_of_another_tree_is_not_believed(script):
+    with suppress(RejectedError):
+        script.deliver("b", replace(script.telling("b", 90), key=99))
+    assert script.settled_on == 20
+
+
+def test_it_is_unsettled_while_its_speaker_is(script):
+    share = script.telling("b", 90)
+    share.opinion = share.opinion._replace(settled=False, interval=())
+    script.deliver("b", share)
+    assert script.settled_on is None
+
+
+def test_it_says_that_it_is_back_so_that_resting_speakers_send_anew(script):
+    before = script.status.returns
+    script.now += 20
+    script.wait(0.1)
+    assert script.status.returns == before + 1

@@ -216,3 +216,21 @@ def test_a_node_that_is_told_to_wait_sends_nothing():
     script.assign(["b"], round=0)
     script.wait(3)
     assert (script.shares, script.status.round) == ([], 0)
+
+
+def test_a_total_of_every_neighbour_that_counts_too_few_is_not_settled():
+    script = NodeScript(10)
+    script.assign(["b"], members=3)
+    script.deliver("b", script.answering("b", 20))
+    assert script.settled_on is None
+
+
+def test_a_resting_node_repeats_a_heartbeat_that_has_not_come_back():
+    script = pair(rest_s=30)
+    script.wait(5)
+    script.echoes = False
+    script.machine.receive_call()
+    script.wait(0.1)
+    lost = script.status
+    script.wait(1)
+    assert lost.is_resting and script.status.beat == lost.beat + 1

@@ -74,12 +74,12 @@ def span(
     """A tree for each part of the graph. The `leaves` have asked to be such."""
     forest = graphs.from_links(list(graph), (), directed=False)
     for part in graphs.parts(graph):
-        _grow(forest, graph, _middle(graph, part, leaves), dead, leaves)
+        _grow(forest, graph, _middle(graph, part), dead, leaves)
     return forest
 
 
-def _middle(graph: graphs.Graph, part: Sequence[str], leaves: Collection[str]) -> str:
-    """Half way between two nodes that are far apart, and no leaf if there is another."""
+def _middle(graph: graphs.Graph, part: Sequence[str]) -> str:
+    """Half way between two nodes that are far apart."""
 
     def hops_from(node: str) -> dict[str, int]:
         return dict(nx.single_source_shortest_path_length(graph, node))
@@ -89,8 +89,7 @@ def _middle(graph: graphs.Graph, part: Sequence[str], leaves: Collection[str]) -
 
     from_one_end = hops_from(farthest(hops_from(part[0])))
     from_other_end = hops_from(farthest(from_one_end))
-    roots = [node for node in part if node not in leaves] or part
-    return min(roots, key=lambda node: max(from_one_end[node], from_other_end[node]))
+    return min(part, key=lambda node: max(from_one_end[node], from_other_end[node]))
 
 
 def _grow(
