@@ -7,6 +7,7 @@ from benchmarks.harness import new_rig, report
 from benchmarks.watched import BOARD_POLL_MS, WatchedCluster
 from tests.simulator.clusters import rooms
 from tests.support import micro as port
+from tests.support.containers import succeeds
 
 _CHANGES = 100_000
 _FLAT_BYTES = 128  # four blocks of the heap, by which what is in use varies
@@ -17,6 +18,8 @@ _PAUSE_S = 2.03  # lets the buckets of shares and states fill, and drifts agains
 def micro() -> None:
     report("MicroPython", port.run("import sys; print(sys.version)").strip())
     _memory()
+    needed_kb = next(size for size in range(50, 1000, 10) if _compiles_in(size))
+    report("the heap that importing it as source needs", f"{needed_kb} KB")
     plain_s = _step_s(boards=[])
     mixed_s = _step_s(boards=[f"n{number}" for number in range(1, _NODES // 2 + 1)])
     for name, times_s in (("none", plain_s), (f"half, polled every {BOARD_POLL_MS} ms", mixed_s)):
@@ -38,6 +41,10 @@ def _memory() -> None:
     report(f"four neighbours, in a heap of {port.HEAP}", figure, is_sound)
     is_flat = max(kept[5:]) <= max(kept[:5]) + _FLAT_BYTES
     report("  bytes in use after each tenth", " ".join(map(str, kept)), is_flat)
+
+
+def _compiles_in(heap_kb: int) -> bool:
+    return succeeds(port.MICROPYTHON, "-X", f"heapsize={heap_kb}K", port.SOURCE)
 
 
 def _step_s(boards: list[str]) -> list[float]:

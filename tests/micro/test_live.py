@@ -187,8 +187,8 @@ def test_the_example_switches_its_fan(rig):
 
 @pytest.mark.thorough
 def test_its_memory_is_flat_between_four_restless_neighbours(rig):
-    board = micro.soak(rig, changes=5000)
+    board = micro.soak(rig, changes=15_000)
     wait_for(lambda: board.poll() is not None, lambda: board.log)
     kept, unsettled = micro.soaked(board)
-    assert (len(kept), unsettled) == (10, 0)
+    assert (len(kept), unsettled) == (10, 0) and "dropped" not in board.log
     assert max(kept[5:]) <= max(kept[:5]) + 128
