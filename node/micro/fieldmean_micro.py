@@ -68,6 +68,7 @@ _MAX_COUNTER = const(2**53 - 1)  # the largest integer that JavaScript holds exa
 _MAX_TOKEN = const(2**31 - 1)
 _MAX_SENSORS = const(10_000)
 _MAX_OUTLIERS = const(16)
+_ASKED_GAP_MS = const(500)  # raising it saves memory, and leaves less time for an answer
 _SPEAKERS_KEPT = const(12)
 _BUCKETS = const(32)  # of a window
 _LONGEST_PACKET = const(4096)
@@ -407,7 +408,9 @@ class _Tree(_View):
         self.has_moved = True  # there is news for a state
         self.own: Entry = 0, "", 0  # without an id until it has begun
         self.unheard = 0  # how many neighbours had no tally, when it last added up
-        self.asked: list[tuple[int, int]] = []  # our shares that asked, and when each expires
+        # Some of our shares that asked, by number, and when an answer to each is overdue. Each
+        # stands for those that follow it, so that the list stays short however fast they go out.
+        self.asked: list[tuple[int, int]] = []
         self.sent_at = self.promised_ms = self.refilled_at = 0
 
     def hear(self, name: str, fields: "Any", number: int, next_ms: int, now: int) -> bool:
@@ -427,8 +430,10 @@ class _Tree(_View):
         link.number, link.overdue_at = number, now + next_ms + _LATE_MS
         link.question = number if is_question else 0
         self.has_news |= is_question
-        is_answer = 0 < link.first_ask <= answered and now < dict(self.asked).get(answered, 0)
-        if link.up_until or is_answer:
+        is_prompt = False
+        for question, overdue_at in self.asked:
+            is_prompt |= question <= answered and now < overdue_at
+        if link.up_until or (is_prompt and 0 < link.first_ask <= answered):
             link.up_until = link.overdue_at
             if tally != link.tally:
                 link.tally, self.is_stale = tally, True
@@ -511,8 +516,9 @@ class _Tree(_View):
                 link.first_ask = link.first_ask or number
         while self.asked and self.asked[0][1] <= now:
             self.asked.pop(0)
-        if asks:
-            self.asked.append((number, now + held.walk_ms + _LATE_MS))
+        overdue_at = now + held.walk_ms + _LATE_MS
+        if asks and not (self.asked and overdue_at < self.asked[-1][1] + _ASKED_GAP_MS):
+            self.asked.append((number, overdue_at))
         opinion = []
         if held.audience and self.estimate is not None:
             scaled = 1000 * self.estimate  # listeners are told thousandths of a quantum
@@ -521,9 +527,12 @@ class _Tree(_View):
                 tallies["*"] = self.total
                 opinion += [scaled // held.quantum - 1000, 1000 - -scaled // held.quantum]
         parts = [f'{{"v":1,"r":{number},"k":{generation ^ held.epoch},"n":{gap_ms}']
-        entries = _pack(tallies)
-        for name, value in zip(
-            "tmaxe", (tallies, entries, answers, sorted(asks), _portable(opinion))
+        for name, value in (
+            ("m", _pack(tallies)),
+            ("t", tallies),
+            ("a", answers),
+            ("x", sorted(asks)),
+            ("e", _portable(opinion)),
         ):
             if value:
                 parts += [f',"{name}":', _json(value)]

@@ -221,8 +221,9 @@ def test_at_rest_it_answers_an_assignment_that_is_sent_again(pair):
 
 def test_it_remembers_only_recent_questions_and_speakers(pair, monkeypatch):
     pair.assign(["silent"], epoch=16)
-    pair.wait(30)
-    assert len(pair.machine.core.view.asked) <= 5
+    for number in range(1000):
+        pair.read(number)
+        assert len(pair.machine.core.view.asked) <= 9
     monkeypatch.setattr(script, "ListenerMachine", BoardMachine)
     listener = script.ListenerScript()
     for number in range(100):
