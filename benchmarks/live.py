@@ -93,13 +93,14 @@ def _observe(count: int, *, then_hurry: bool = False) -> dict[str, Any]:
         }
 
 
-def _hurry(rig: Any, topology: Any, victim: Any) -> tuple[float, set[str]]:
-    """Under `auto`, the seconds to settle after a death, and who was ever late or departed."""
+def _hurry(rig: Any, topology: Any, victim: Any) -> tuple[float, set[str], float]:
+    """After a death under `auto`: the seconds to settle, who was ever missing, and the CPU load."""
     topology.stop()
     rig.start("topology").wait_for_log(" links")
     tap = rig.tap(topic="fieldmean/default/dashboard")
     count, began = tap.next("dashboard")["nodes"], time.monotonic()
     victim.kill()
+    psutil.cpu_percent()  # the next call gives the load since this one
 
     def has_settled() -> bool:
         board = tap.next("dashboard")
@@ -107,7 +108,8 @@ def _hurry(rig: Any, topology: Any, victim: Any) -> tuple[float, set[str]]:
 
     wait_for(has_settled, "the cluster to settle", 300)
     boards = tap.all("dashboard")
-    return time.monotonic() - began, {n for b in boards for n in (*b["late"], *b["departed"])}
+    missing = {node for board in boards for node in (*board["late"], *board["departed"])}
+    return time.monotonic() - began, missing, psutil.cpu_percent()
 
 
 def footprint() -> None:
@@ -120,8 +122,11 @@ def footprint() -> None:
     figure = f"{small['traffic']:.0f} bytes/s at 20 nodes, {large['traffic']:.0f} at 200"
     report("a node's payload traffic", figure, large["traffic"] <= 1.05 * small["traffic"])
     report("CPU at 200 nodes", large["other cpu"])
-    seconds, missing = large["hurry"]
-    figure = f"settled in {seconds:.0f} s, {len(missing) - 1} others late or departed"
+    seconds, missing, load = large["hurry"]
+    figure = (
+        f"settled in {seconds:.0f} s, {len(missing) - 1} others late or departed, "
+        f"all cores {load:.0f}% busy"
+    )
     report("200 nodes that hurry after a death", figure, missing == {"n0"})
 
 
