@@ -1023,7 +1023,8 @@ class _Client:
             if count is None:
                 return
             if not count:
-                raise OSError("it hung up; if it needs TLS, give ca_file")
+                hint = "" if self.online else "; if it needs TLS, give ca_file"
+                raise OSError("it hung up" + hint)
             self.heard_at = now
             if self.skip:
                 self.skip -= count

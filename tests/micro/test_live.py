@@ -168,6 +168,22 @@ def test_what_is_no_broker_is_named_and_tried_again(rig, answer, reason):
 
 
 @pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("answer", "reason"),
+    [(b"", "it hung up; if it needs TLS, give ca_file"), (b"\x20\x02\x00\x00", "it hung up")],
+    ids=["at once", "after accepting it"],
+)
+def test_tls_is_suggested_only_if_the_broker_hangs_up_without_accepting_it(rig, answer, reason):
+    with socket.create_server(("127.0.0.1", free_port())) as server:
+        server.settimeout(60)
+        shed = Board(rig, "shed", 20, port=server.getsockname()[1])
+        with server.accept()[0] as line:
+            line.sendall(answer)
+            line.shutdown(socket.SHUT_WR)
+            assert shed.says("hung up").reason.endswith(reason)
+
+
+@pytest.mark.thorough
 def test_the_example_switches_its_fan(rig):
     tap = hub(rig)
     hall = FedNode(rig, "hall", 30)
