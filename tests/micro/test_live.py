@@ -152,19 +152,25 @@ def test_it_stands_by_while_its_id_is_taken(rig):
     rig.node("shed", 30).wait_for_log("standing by")
 
 
+@pytest.fixture
+def scripted_broker(rig):
+    """A listening socket for the test to answer on, and a board that takes it for its broker."""
+    with socket.create_server(("127.0.0.1", free_port())) as server:
+        server.settimeout(60)
+        yield server, Board(rig, "shed", 20, port=server.getsockname()[1])
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize(
     ("answer", "reason"),
     [(b"HTTP/1.1 400 Bad Request\r\n\r\n", "does not speak MQTT"), (b"", "no answer")],
 )
-def test_what_is_no_broker_is_named_and_tried_again(rig, answer, reason):
-    with socket.create_server(("127.0.0.1", free_port())) as server:
-        server.settimeout(60)
-        shed = Board(rig, "shed", 20, port=server.getsockname()[1])
-        with server.accept()[0] as line:
-            line.sendall(answer)
-            shed.process.wait_for_log(reason)
-        server.accept()[0].close()
+def test_what_is_no_broker_is_named_and_tried_again(scripted_broker, answer, reason):
+    server, shed = scripted_broker
+    with server.accept()[0] as line:
+        line.sendall(answer)
+        shed.process.wait_for_log(reason)
+    server.accept()[0].close()
 
 
 @pytest.mark.thorough
@@ -173,14 +179,14 @@ def test_what_is_no_broker_is_named_and_tried_again(rig, answer, reason):
     [(b"", "it hung up; if it needs TLS, give ca_file"), (b"\x20\x02\x00\x00", "it hung up")],
     ids=["at once", "after accepting it"],
 )
-def test_tls_is_suggested_only_if_the_broker_hangs_up_without_accepting_it(rig, answer, reason):
-    with socket.create_server(("127.0.0.1", free_port())) as server:
-        server.settimeout(60)
-        shed = Board(rig, "shed", 20, port=server.getsockname()[1])
-        with server.accept()[0] as line:
-            line.sendall(answer)
-            line.shutdown(socket.SHUT_WR)
-            assert shed.says("hung up").reason.endswith(reason)
+def test_tls_is_suggested_only_if_the_broker_hangs_up_without_accepting_it(
+    scripted_broker, answer, reason
+):
+    server, shed = scripted_broker
+    with server.accept()[0] as line:
+        line.sendall(answer)
+        line.shutdown(socket.SHUT_WR)
+        assert shed.says("hung up").reason.endswith(reason)
 
 
 @pytest.mark.thorough
