@@ -72,6 +72,7 @@ _ASKED_GAP_MS = const(500)  # raising it saves memory, and leaves less time for 
 _SPEAKERS_KEPT = const(12)
 _BUCKETS = const(32)  # of a window
 _LONGEST_PACKET = const(4096)
+_ORDINARY_PACKET = const(1024)  # an assignment with a few neighbours is about half of this
 _OUTBOX_BYTES = const(704)  # set aside, as a small heap is soon too fragmented for a whole state
 _SKIP_BYTES = const(256)  # read at a time, of a packet that is skipped
 _READS_PER_POLL = const(160)  # so that a flood cannot hold up the caller
@@ -716,12 +717,24 @@ class _Core:
                 self.hear_status(fields, now)
             else:
                 self.hear(topic.split("/")[1], fields, now)
-        except (ValueError, TypeError, LookupError, AttributeError, MemoryError) as error:
-            self.skip("too large" if isinstance(error, MemoryError) else "malformed")
+        except (ValueError, TypeError, LookupError, AttributeError):
+            self.skip("malformed")
+        except MemoryError:
+            self.skip_too_large(len(payload), now)
 
     def skip(self, why: str) -> None:
         self.dropped += 1
         self.last_fault = "dropped a message that is " + why
+
+    def skip_too_large(self, length: int, now: int) -> None:
+        """If an ordinary message finds no room, the tree lies scattered over the free memory.
+
+        A new assignment would then fail each time that it was sent. So an unsettled node, which
+        has nothing to lose, gives up its tree, and the service assigns it again.
+        """
+        if length <= _ORDINARY_PACKET and now >= self.settled_until:
+            self.assign(None, now)
+        self.skip("too large")
 
     def rouse(self) -> None:
         """Someone needs a heartbeat. A node that is not resting will send one soon enough."""
@@ -1029,13 +1042,13 @@ class _Client:
             if self.skip:
                 self.skip -= count
             elif not self.body:
-                self.take_heading(space[0], core)
+                self.take_heading(space[0], core, now)
             elif count < len(space):
                 self.filled += count
             else:
                 self.take_body(self.body, core, now)
 
-    def take_heading(self, byte: int, core: _Core) -> None:
+    def take_heading(self, byte: int, core: _Core, now: int) -> None:
         heading = self.heading
         heading.append(byte)
         if len(heading) > 5 or not (self.online or heading in ([_CONNACK], [_CONNACK, 2])):
@@ -1053,7 +1066,7 @@ class _Client:
                 self.body = memoryview(bytearray(_integer(length, 0, _LONGEST_PACKET)))
             except (ValueError, MemoryError):
                 self.skip = length
-                core.skip("too large")
+                core.skip_too_large(length, now)
 
     def take_body(self, body: memoryview, core: _Core, now: int) -> None:
         self.body, self.filled = None, 0

@@ -26,9 +26,13 @@ def member(board, name):
     return next((each for each in board["members"] if each["id"] == name), {})
 
 
-def test_between_four_neighbours_it_is_exact_and_has_a_will(rig, write):
+def hub_with_the_shed_between_four(rig, write):
     star = write("".join(f"shed {name}\n" for name in "abcd"), "star.txt")
-    tap = hub(rig, "--graph", star, "--outliers", 1)
+    return hub(rig, "--graph", star, "--outliers", 1)
+
+
+def test_between_four_neighbours_it_is_exact_and_has_a_will(rig, write):
+    tap = hub_with_the_shed_between_four(rig, write)
     nodes = {
         name: FedNode(rig, name, value) for name, value in zip("abc", (10, 20, 90), strict=True)
     }
@@ -52,6 +56,26 @@ def test_between_four_neighbours_it_is_exact_and_has_a_will(rig, write):
     other.process.kill()
     tap.next("node/d/status", lambda status: status["reason"] == "connection lost")
     shed.shows((6 * 21.5 + 21.5 + 25 + 25) / 9)
+
+
+@pytest.mark.thorough
+def test_it_follows_a_neighbour_that_comes_and_goes_though_its_heap_fragments(rig, write):
+    hub_with_the_shed_between_four(rig, write)
+    for name, value in zip("abc", (10, 20, 90), strict=True):
+        Board(rig, name, value)
+    shed, fan = Board(rig, "shed", 21.5, unit="°C"), Board(rig, "fan", listen=True)
+    for _ in range(8):
+        visitor = Board(rig, "d", 30.5)
+        for each in (shed, fan):
+            each.shows((20 + 20 + 21.5 + 30.5 + 30.5) / 5)
+        shed.order("feed", -127)
+        shed.order("weight", 6)
+        shed.shows((6 * 21.5 + 20 + 20 + 30.5 + 30.5) / 10)
+        shed.order("weight", 1)
+        shed.read(21.5)
+        visitor.process.kill()
+        for each in (shed, fan):
+            each.shows((20 + 20 + 21.5 + 21.5) / 4)
 
 
 @pytest.mark.thorough

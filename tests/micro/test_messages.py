@@ -3,6 +3,7 @@
 import json
 import random
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 
@@ -138,6 +139,23 @@ def test_it_takes_no_assignment_that_is_old_or_anothers_or_links_it_to_itself(pa
     assert pair.settled_on == 15
     offer()
     assert pair.settled_on == 10
+
+
+@pytest.mark.parametrize(
+    ("silence_s", "length", "is_kept"),
+    [(0, 500, True), (5, 500, False), (5, 2000, True)],
+    ids=["settled", "unsettled", "unsettled, but the message is long"],
+)
+def test_out_of_memory_it_gives_up_only_a_tree_that_is_of_no_use(pair, silence_s, length, is_kept):
+    pair.deliver("b", pair.telling("b", 20, next_ms=1000))
+    pair.wait(silence_s)
+    payload = json.dumps(ASSIGNMENT | {"generation": 1, "serial": 2}).ljust(length)
+    no_room = mock.patch.object(micro.module(), "_Assignment", side_effect=MemoryError)
+    with no_room, pytest.raises(RejectedError):
+        pair.machine.receive("assign/me", payload, pair.now)
+    assert pair.machine.core.last_fault.endswith("too large")
+    pair.wait(0.1)
+    assert (pair.status.topology != 0, pair.status.serial) == (is_kept, 1)
 
 
 def test_it_withdraws_from_the_papers_rules_whatever_it_is_assigned(pair):
